@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := processing config stream archive drivers chain simulation daemon cli
+DEMO ?= --seconds 40
+
+.PHONY: demo test lint bench clean
+
+demo: .venv/.runtime
+	$(BIN)/xpol demo $(DEMO)
+
+test: .venv/.dev
+	$(BIN)/pytest
+
+# mypy needs the package's name in the path, so .typing holds a link for each folder.
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p .typing/xpoldaq
+	for name in $(PACKAGES); do ln -sfn ../../$$name .typing/xpoldaq/$$name; done
+	$(BIN)/mypy $(addprefix -p xpoldaq.,$(PACKAGES))
+
+bench: .venv/.dev
+	$(BIN)/python -m benchmarks.signal_speed
+	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.footprint
+
+clean:
+	rm -rf .venv .typing build dist *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.runtime: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.runtime

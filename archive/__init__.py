@@ -1,0 +1,1 @@
+"""Files: IWRF packets, moment files and CfRadial."""

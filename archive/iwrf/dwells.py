@@ -1,0 +1,165 @@
+"""Gathering IWRF's pulses into dwells."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...processing.errors import InputError
+from ...processing.limits import check_ray_size
+from ...processing.setup import Complexes
+from ...processing.values import Dwell
+from . import metadata, packets, samples
+from .framing import Damage, Metadata, Pulses
+
+# The years 1970 to 2261, which every reader of our files can hold.
+_LATEST_S = 9_200_000_000
+
+
+@dataclass
+class Dropped:
+    """Rays that couldn't be made."""
+
+    reason: str
+    rays: int = 1
+    error: InputError | None = None
+
+
+class DwellCutter:
+    """Rays are cut by pulse number, so those after a damaged stretch are the very rays of the whole file.
+
+    A ray that damage touches is dropped. One from which the radar itself left pulses out is kept, if it
+    has at least half of them.
+    """
+
+    def __init__(self, pulses_per_ray: int | None) -> None:
+        self._wanted = pulses_per_ray
+        self._context = metadata.Context()
+        self._parts: list[Pulses] = []
+        # Places of the open ray that have passed, and how many it has.
+        self._filled = 0
+        self._size = 0
+        self._number: int | None = None
+        self._after_damage = False
+        self._spoiled = False
+
+    @property
+    def waiting(self) -> int:
+        """Pulses of the ray that is not yet whole."""
+        return sum(map(len, self._parts))
+
+    def add(self, item: Metadata | Pulses | Damage) -> Iterator[Dwell | Dropped]:
+        if isinstance(item, Damage):
+            self._after_damage = True
+        elif isinstance(item, Metadata):
+            self._context.records[item.packet_id] = item.record
+        else:
+            numbers, spacings = item.headers["number"], item.headers["gate_spacing_m"].view("u4")
+            cuts = np.flatnonzero((np.diff(numbers) > 1) | (np.diff(spacings) != 0)) + 1
+            for start, end in zip([0, *cuts], [*cuts, len(item)], strict=True):
+                yield from self._add_run(item[start:end])
+
+    def _add_run(self, run: Pulses) -> Iterator[Dwell | Dropped]:
+        yield from self._skip_to(run.headers[0])
+        self._number = int(run.headers["number"][-1])
+        while len(run):
+            if not self._filled:
+                try:
+                    self._size = self._pulses_per_ray(int(run.headers["gates"][0]))
+                except InputError as error:
+                    # A live stream may be joined before its processing packet comes round.
+                    self._number = None
+                    yield Dropped("unusable", 0, error)
+                    return
+            taken = min(self._size - self._filled, len(run))
+            self._parts.append(run[:taken])
+            self._filled += taken
+            run = run[taken:]
+            if self._filled == self._size:
+                yield self._close()
+
+    def _skip_to(self, header: Any) -> Iterator[Dwell | Dropped]:
+        """Account for what lies between the last pulse and this one."""
+        damaged, self._after_damage = self._after_damage, False
+        missing = 0 if self._number is None else int(header["number"]) - self._number - 1
+        changed = bool(self._parts) and _gating(self._parts[-1].headers[0]) != _gating(header)
+        # Where the numbers go back, or leap with no damage to explain it, another recording has begun.
+        unrelated = missing < -1 or missing > (2**24 if damaged else 4 * self._size)
+        if changed or unrelated or (damaged and missing == -1):
+            if self._filled:
+                self._spoiled = damaged
+                yield self._close(whole=False)
+            return
+        if missing <= 0:
+            return
+        passed, self._filled = divmod(self._filled + missing, self._size)
+        if passed and self._parts:
+            filled, self._spoiled = self._filled, self._spoiled or damaged
+            yield self._close()
+            passed, self._filled = passed - 1, filled
+        if passed:
+            yield Dropped("damaged" if damaged else "incomplete", passed)
+        self._spoiled = self._filled > 0 and (self._spoiled or damaged)
+
+    def _pulses_per_ray(self, gates: int) -> int:
+        size = self._wanted or int(self._context.get(packets.PROCESSING, "pulses"))
+        if size < 2:
+            raise InputError(
+                "no processing packet says how many pulses make a ray; set pulsing.pulses_per_ray"
+            )
+        try:
+            check_ray_size(gates, size)
+        except InputError as error:
+            raise InputError(f"{error}; set pulsing.pulses_per_ray") from None
+        return size
+
+    def _close(self, whole: bool = True) -> Dwell | Dropped:
+        parts, spoiled, count = self._parts, self._spoiled, self.waiting
+        self._parts, self._filled, self._spoiled = [], 0, False
+        if spoiled or not whole or count < max(self._size / 2, 2):
+            return Dropped("damaged" if spoiled else "incomplete")
+        try:
+            return self._dwell(parts)
+        except InputError as error:
+            return Dropped("unusable", error=error)
+
+    def _dwell(self, parts: list[Pulses]) -> Dwell | Dropped:
+        kind = packets.layout(packets.PULSE)
+        headers: NDArray[Any] = np.concatenate([part.headers for part in parts], dtype=kind)
+        if not 0 <= headers["seconds"].min() <= headers["seconds"].max() < _LATEST_S:
+            return Dropped("damaged")
+        # A staggered radar may record fewer gates after its short PRT.
+        gates = int(headers["gates"].min())
+        channels = range(self._context.channels(headers[0]))
+        setup = self._context.setup(headers[0], gates)
+        block = np.empty((len(channels), len(headers), gates), np.complex64)
+        row = 0
+        for part in parts:
+            for channel in channels:
+                first = max(int(part.headers["burst_gates"][0]), 0)
+                samples.decode(part, channel, first, block[channel, row : row + len(part)])
+            row += len(part)
+
+        times_s = metadata.pulse_times(headers, np.clip(np.diff(headers["number"]), 1, self._size))
+        beam = metadata.beam(headers, times_s)
+        v = block[1] if len(channels) == 2 else None
+        return Dwell(setup, beam, block[0], v, times_s, self._transmit(parts, headers, len(channels)))
+
+    def _transmit(self, parts: list[Pulses], headers: NDArray[Any], channels: int) -> Complexes | None:
+        cohered = headers["cohered"] > 0
+        if cohered.all():
+            return None
+        h, *v = (
+            np.concatenate([samples.bursts(part, channel) for part in parts]) for channel in range(channels)
+        )
+        transmit = samples.choose_transmit(h, v[0] if v else None)
+        if not transmit.any() and self._context.get(packets.PROCESSING, "phase_mode") != packets.RANDOM_PHASE:
+            # A klystron needs no transmit sample.
+            return None
+        return np.where(cohered, np.abs(transmit).max(), transmit)
+
+
+def _gating(header: Any) -> bytes:
+    return np.array([header[name] for name in ("channels", "first_gate_m", "gate_spacing_m")], "f4").tobytes()

@@ -1,0 +1,181 @@
+"""CfRadial 1, read in slices with netCDF4.
+
+xradar's reader is not used for this format: it drops the rays between sweeps, and misreads time units that
+end in a zone offset.
+"""
+
+import re
+from collections.abc import Iterator
+from datetime import UTC
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+from dateutil import parser
+
+from ...processing.errors import InputError
+from ...processing.limits import check_ray_size
+from ...processing.setup import Floats, Site
+from ...processing.text import clean_name
+from ...processing.values import BETWEEN_SWEEPS
+from . import blocks
+from .blocks import Block, Doubles, number, text
+
+_SECONDS = {"second": 1.0, "sec": 1.0, "s": 1.0, "millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
+_SECONDS |= {"minute": 60.0, "hour": 3600.0, "day": 86400.0}
+_NEEDED = ("time", "range", "azimuth", "elevation", "sweep_start_ray_index", "sweep_end_ray_index")
+
+
+def read_blocks(path: Path) -> Iterator[Block]:
+    with netCDF4.Dataset(path) as file:
+        # The library's masking would also hide good values behind a wrong valid_min.
+        file.set_auto_maskandscale(False)
+        file.set_auto_chartostring(False)
+        found = file.variables
+        if missing := [name for name in _NEEDED if name not in found]:
+            raise InputError(f"it is netCDF but not CfRadial: it has no variable {missing[0]}")
+        planes = {
+            name: each
+            for name, each in found.items()
+            if each.dimensions in (("time", "range"), ("n_points",)) and np.issubdtype(each.dtype, np.number)
+        }
+        for plane in planes.values():
+            _bound_cache(file, plane)
+        site, rays = _site(file), len(found["time"])
+        epoch, step_s = time_units(text(getattr(found["time"], "units", "")))
+        check_ray_size(len(found["range"]))
+        for label, (sweep, start, stop) in enumerate(_stretches(found, rays)):
+            mode = BETWEEN_SWEEPS
+            if sweep is not None:
+                angles = (_values(found[name], slice(start, stop)) for name in ("azimuth", "elevation"))
+                mode = blocks.sweep_mode(_word(found, "sweep_mode", sweep), *angles)
+            range_m = _ranges(found, start, stop)
+            for rows in blocks.spans(start, stop, len(range_m)):
+                yield Block(
+                    site,
+                    range_m,
+                    label,
+                    mode,
+                    fixed_angle=None if sweep is None else _first(found, "fixed_angle", sweep),
+                    prt_mode="" if sweep is None else _word(found, "prt_mode", sweep),
+                    ends_sweep=rows.stop == stop,
+                    time=epoch + step_s * _values(found["time"], rows),
+                    azimuth=_values(found["azimuth"], rows),
+                    elevation=_values(found["elevation"], rows),
+                    fields={
+                        name: (_plane(found, each, rows, len(range_m)), vars(each))
+                        for name, each in planes.items()
+                    },
+                    per_ray={
+                        name: _values(found[name], rows)
+                        for name in blocks.PER_RAY
+                        if name in found and found[name].dimensions == ("time",)
+                    },
+                    progress=rows.stop / rays,
+                )
+
+
+def time_units(units: str) -> tuple[float, float]:
+    """The epoch in Unix seconds, and the seconds in one unit."""
+    unit, _, epoch = units.partition(" since ")
+    step_s = _SECONDS.get(unit.strip().lower()) or _SECONDS.get(unit.strip().lower().removesuffix("s"))
+    # A zone with no sign, as in "10:08:25 0:00", would be taken for a second time of day.
+    epoch = re.sub(r"(:\d\d(?:\.\d+)?)\s+(\d{1,2}:\d\d)$", r"\1 +\2", epoch.strip())
+    try:
+        moment = parser.parse(epoch, yearfirst=True)
+    except (ValueError, OverflowError):
+        step_s = None
+    if step_s is None:
+        raise InputError(
+            f"its time units, {units!r}, are not of the form 'seconds since 2020-02-05T10:08:25Z'"
+        )
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), step_s
+
+
+def _stretches(found: Any, rays: int) -> Iterator[tuple[int | None, int, int]]:
+    """Each sweep's index, start and stop, and the same for the rays between sweeps, with no index."""
+    starts, ends = (_values(found[f"sweep_{end}_ray_index"], slice(None)) for end in ("start", "end"))
+    done = 0
+    for sweep, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        if not 0 <= start <= end <= rays:
+            raise InputError(f"sweep {sweep} claims rays {start:g} to {end:g}, and the file has {rays}")
+        if start > done:
+            yield None, done, int(start)
+        # Some writers count the end one past the last ray.
+        stop = min(int(end) + 1, rays)
+        yield sweep, int(start), stop
+        done = max(done, stop)
+    if done < rays:
+        yield None, done, rays
+
+
+def _site(file: netCDF4.Dataset) -> Site:
+    found = file.variables
+    names = (text(getattr(file, name, "")) for name in ("instrument_name", "site_name"))
+    return Site(
+        name=next(filter(None, map(clean_name, names)), None),
+        latitude=_first(found, "latitude"),
+        longitude=_first(found, "longitude"),
+        altitude_m=_first(found, "altitude"),
+        frequency_ghz=blocks.frequency_ghz(_first(found, "frequency"), _first(found, "wavelength")),
+        beamwidth_deg=_first(found, "radar_beam_width_h") or _first(found, "radar_beam_width_v") or None,
+    )
+
+
+def _ranges(found: Any, start: int, stop: int) -> Doubles:
+    range_m = _values(found["range"], slice(None))
+    if text(getattr(found["range"], "units", "")).lower().startswith(("km", "kilomet")):
+        range_m *= 1000
+    if "ray_n_gates" in found:
+        range_m = range_m[: int(found["ray_n_gates"][start:stop].max())]
+    first_m, spacing_m = _first(found, "ray_start_range", start), _first(found, "ray_gate_spacing", start)
+    if first_m is not None and spacing_m and spacing_m > 1:
+        # These give each ray's own gates, where sweeps differ from the file's one range axis.
+        own = first_m + spacing_m * np.arange(len(range_m))
+        return range_m if np.allclose(own, range_m, atol=0.6 * spacing_m) else own
+    return range_m
+
+
+def _values(variable: Any, index: Any) -> Doubles:
+    raw = np.asarray(variable[index] if variable.ndim else variable[...])
+    missing = (
+        raw == netCDF4.default_fillvals[raw.dtype.str[1:]] if raw.itemsize > 1 else np.zeros(raw.shape, bool)
+    )
+    for name in ("_FillValue", "missing_value"):
+        if (mark := np.asarray(getattr(variable, name, ""))).dtype.kind in "fiu":
+            missing = missing | np.isin(raw, mark.astype(raw.dtype) if raw.dtype.kind == "f" else mark)
+    if text(getattr(variable, "_Unsigned", "")).lower() == "true" and raw.dtype.kind == "i":
+        raw = raw.view(raw.dtype.str.replace("i", "u"))
+    scale, offset = (number(getattr(variable, name, None)) for name in ("scale_factor", "add_offset"))
+    return np.where(missing, np.nan, raw.astype(np.float64) * (scale or 1.0) + (offset or 0.0))
+
+
+def _plane(found: Any, variable: Any, rows: slice, gates: int) -> Floats:
+    if variable.ndim == 2:
+        return _values(variable, (rows, slice(gates))).astype(np.float32)
+    starts, counts = (found[name][rows].astype(np.int64) for name in ("ray_start_index", "ray_n_gates"))
+    flat = _values(variable, slice(starts.min(), (starts + counts).max()))
+    plane = np.full((len(starts), gates), np.nan, np.float32)
+    for row, start, count in zip(plane, starts - starts.min(), counts, strict=True):
+        row[:count] = flat[start : start + count]
+    return plane
+
+
+def _first(found: Any, name: str, index: int | None = None) -> float | None:
+    return number(_values(found[name], slice(1000) if index is None else index)) if name in found else None
+
+
+def _word(found: Any, name: str, sweep: int) -> str:
+    if name not in found:
+        return ""
+    value = found[name][sweep]
+    return text(value if isinstance(value, str) else np.asarray(value).tobytes())
+
+
+def _bound_cache(file: netCDF4.Dataset, variable: Any) -> None:
+    """Keep one row of chunks. The library's default would fill with rays that are never read again."""
+    if file.data_model.startswith("NETCDF4") and (chunks := variable.chunking()) != "contiguous":
+        variable.set_var_chunk_cache(
+            size=2 * chunks[0] * int(np.prod(variable.shape[1:])) * variable.dtype.itemsize
+        )

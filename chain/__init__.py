@@ -1,0 +1,1 @@
+"""The one processing chain, built from the settings, with no sockets."""

@@ -1,0 +1,41 @@
+"""xpol demo"""
+
+import sys
+
+from .options import ConfigFile, FieldOption, Overrides, ScanOption, SceneFile, Seconds, settings_from
+
+
+def demo(
+    scene: SceneFile = None,
+    scan: ScanOption = None,
+    field: FieldOption = None,
+    seconds: Seconds = None,
+    config: ConfigFile = None,
+    overrides: Overrides = None,
+) -> None:
+    """Run the emulator and the service together on loopback, and show the rays. Ctrl-C stops it."""
+    import asyncio
+
+    from ..daemon.signals import exit_on_signal, stop_event
+
+    exit_on_signal()
+    settings = settings_from(config, overrides)
+    print("Starting. The first start compiles the kernels, which takes some seconds.", file=sys.stderr)
+    from ..daemon.demo import emulated_service
+    from ..simulation.radar import build_radar
+    from .view import watch
+
+    radar = build_radar(settings, scene, scan.value if scan else None)
+
+    async def show() -> None:
+        async with emulated_service(radar, settings) as service:
+            stop, stopped = stop_event(seconds), asyncio.Event()
+            viewing = asyncio.create_task(watch(service.local_address, field, None, stopped))
+            viewing.add_done_callback(lambda _: stop.set())
+            try:
+                await service.run(stop)
+            finally:
+                stopped.set()
+                await viewing
+
+    asyncio.run(show())

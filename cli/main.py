@@ -1,0 +1,43 @@
+"""The xpol command."""
+
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ..processing.errors import InputError
+from . import config, demo, emulate, listen, process, run
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (demo.demo, run.run, process.process, listen.listen, emulate.emulate):
+    app.command()(command)
+app.add_typer(config.app, name="config")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"xpoldaq {version('xpoldaq')}")
+        raise typer.Exit
+
+
+@app.callback()
+def xpol(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Real-time acquisition and processing for polarimetric weather radars. Start with: xpol demo"""
+
+
+def main() -> None:
+    # No product here is large enough for BLAS's threads, which spin on the cores that the stages need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="xpol")
+    except InputError as error:
+        print(f"xpol: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,49 @@
+"""Options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ..config.settings import Settings
+
+
+class Scan(StrEnum):
+    PPI = "ppi"
+    SECTOR = "sector"
+    RHI = "rhi"
+    VOLUME = "volume"
+    POINT = "point"
+    VERTICAL = "vertical"
+
+
+ConfigFile = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="Settings, in TOML.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="One setting. It wins over the file."),
+]
+SceneFile = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="A moment file whose first sweep is the weather, in place of the built-in storm."
+    ),
+]
+ScanOption = Annotated[
+    Scan | None, typer.Option(help="How the antenna moves. The default is a PPI, or the scene's own sweep.")
+]
+FieldOption = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The field to draw. The default is DBZH_CORR, or else DBZH."),
+]
+Seconds = Annotated[float | None, typer.Option(min=0, metavar="S", help="Stop after this long.")]
+
+
+def settings_from(config: Path | None, overrides: list[str] | None) -> "Settings":
+    """Also starts the logs."""
+    from ..config.load import load_settings
+    from ..daemon.logs import configure_logs
+
+    configure_logs()
+    return load_settings(config, overrides or ())

@@ -1,0 +1,43 @@
+"""xpol process"""
+
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import ConfigFile, Overrides, settings_from
+
+
+def process(
+    path: Annotated[
+        Path, typer.Argument(metavar="INPUT", help="IWRF pulses, or moments in a format that xradar opens.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="OUT.nc", help="The CfRadial file to write.")
+    ],
+    config: ConfigFile = None,
+    overrides: Overrides = None,
+) -> None:
+    """Run the chain over a file, and write CfRadial 1.4."""
+    # As Ctrl-C does, so that no temporary file is left.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    settings = settings_from(config, overrides)
+    from ..chain.offline import process_file
+    from .progress import progress_bar
+
+    with progress_bar(path.name) as advance:
+        outcome = process_file(path, output, settings, advance)
+    if len(outcome.files) > 1:
+        print(f"CfRadial has one range axis a file, so these sweeps go to {len(outcome.files)} files:")
+    for file in outcome.files:
+        sweeps, rays = _count(file.sweeps, "sweep"), _count(file.rays, "ray")
+        print(f"{file.path}: {sweeps}, {rays}, {_count(file.gates, 'gate')} of {file.gate_spacing_m:.4g} m")
+    if outcome.misfires:
+        print(f"Left out: {_count(outcome.misfires, 'misfire')}")
+    for reason, rays_lost in outcome.rays_lost.items():
+        print(f"Left out: {_count(rays_lost, f'{reason} ray')}")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,173 @@
+"""Settings from a TOML file and from `section.key=value` words, with errors that name the mend."""
+
+import difflib
+import json
+import tomllib
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import structlog
+from msgspec import inspect
+
+from ..processing.errors import InputError
+from .settings import Settings
+from .text import read_text
+
+log = structlog.get_logger()
+
+# Each key's annotation, by its dotted name.
+KEYS: dict[str, Any] = {
+    f"{section.name}.{key.name}": key.type
+    for section in msgspec.structs.fields(Settings)
+    for key in msgspec.structs.fields(section.type)
+}
+
+
+def load_settings(path: Path | None = None, overrides: Sequence[str] = ()) -> Settings:
+    values = {} if path is None else _from_file(path)
+    for override in overrides:
+        name, equals, text = override.partition("=")
+        if not equals:
+            raise InputError(f"--set {override}: write it as section.key=value")
+        key = _known(name, "--set")
+        values[key] = _checked(key, _from_text(key, text.strip()), "--set")
+    sections: dict[str, dict[str, Any]] = {}
+    for key, value in values.items():
+        section, _, name = key.partition(".")
+        sections.setdefault(section, {})[name] = value
+    settings = msgspec.convert(sections, Settings)
+    _check_together(settings)
+    return settings
+
+
+def to_toml(settings: Settings) -> str:
+    """Every key, with those that are unset as comments."""
+    lines = []
+    for section, values in msgspec.to_builtins(settings).items():
+        lines += ["", f"[{section}]"]
+        for key, value in values.items():
+            # JSON's numbers, strings and lists are TOML's too, but for the DEL character.
+            text = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+            lines.append(f"# {key} is unset" if value is None else f"{key} = {text}")
+    return "\n".join(lines[1:])
+
+
+def _from_file(path: Path) -> dict[str, Any]:
+    text, assumed = read_text(path)
+    try:
+        document = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write lines like key = value under a [section], with text "
+            "in straight quotes (single ones round a Windows path) and a point in decimals"
+        ) from None
+    values: dict[str, Any] = {}
+    for section, table in document.items():
+        entries = (
+            {f"{section}.{k}": v for k, v in table.items()} if isinstance(table, dict) else {section: table}
+        )
+        for name, value in entries.items():
+            key = _known(name, str(path))
+            if key in values:
+                raise InputError(f"{path}: {key} is given twice; keep one")
+            values[key] = _checked(key, value, str(path))
+            if assumed and isinstance(value, str) and not value.isascii():
+                log.warning("not UTF-8, so read as Windows-1252", file=str(path), key=key, value=value)
+    return values
+
+
+def _known(name: str, origin: str) -> str:
+    key = name.strip().lower()
+    if key in KEYS:
+        return key
+    section, _, last = key.rpartition(".")
+    siblings = [each for each in KEYS if each.startswith(f"{section}.")]
+    elsewhere = [each for each in KEYS if each.endswith(f".{last}")]
+    longer = [each for each in siblings if each.startswith(key)]
+    nearest = (
+        longer or _nearest(key, siblings, 0.85) or _nearest(key, elsewhere, 0) or _nearest(key, KEYS, 0.7)
+    )
+    if nearest:
+        mend = f"did you mean {nearest[0]}?"
+    elif siblings:
+        mend = f"[{section}] has {', '.join(each.partition('.')[2] for each in siblings)}"
+    else:
+        mend = f"the sections are {', '.join(Settings.__struct_fields__)}"
+    raise InputError(f"{origin}: there is no setting {name.strip()}; {mend}")
+
+
+def _nearest(key: str, among: Iterable[str], cutoff: float) -> list[str]:
+    return difflib.get_close_matches(key, list(among), n=1, cutoff=cutoff)
+
+
+def _kind(key: str) -> inspect.Type:
+    kind = inspect.type_info(KEYS[key])
+    return kind.types[0] if isinstance(kind, inspect.UnionType) else kind
+
+
+def _from_text(key: str, text: str) -> Any:
+    """Text needs no quotes, and neither do the items of a list."""
+    kind = _kind(key)
+    if isinstance(kind, inspect.VarTupleType):
+        return [item.strip(" \"'") for item in text.strip("[]").split(",")]
+    quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "\"'"
+    if quoted:
+        return text[1:-1]
+    if isinstance(kind, inspect.StrType):
+        return text
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text
+
+
+def _checked(key: str, value: Any, origin: str) -> Any:
+    kind = _kind(key)
+    tidy = (
+        value.strip().lower() if isinstance(value, str) and not isinstance(kind, inspect.StrType) else value
+    )
+    try:
+        if tidy != "null" or isinstance(kind, inspect.StrType):
+            return msgspec.convert(tidy, KEYS[key], strict=isinstance(kind, inspect.StrType))
+    except (msgspec.ValidationError, UnicodeError):
+        pass
+    raise InputError(f"{origin}: {key} can't be {value!r}; it takes {_describe(kind)}")
+
+
+def _describe(kind: inspect.Type) -> str:
+    match kind:
+        case inspect.LiteralType():
+            return f"one of {', '.join(map(str, kind.values))}"
+        case inspect.BoolType():
+            return "true or false"
+        case inspect.VarTupleType():
+            return f"a list, each item {_describe(kind.item_type)}"
+        case inspect.IntType() | inspect.FloatType():
+            what = "a whole number" if isinstance(kind, inspect.IntType) else "a number"
+            lowest = f"above {kind.gt:g}" if kind.ge is None else f"from {kind.ge:g}"
+            return f"{what} {lowest}" + ("" if kind.le is None else f" up to {kind.le:g}")
+        case inspect.StrType(max_length=int(longest)):
+            return f"text of 1 to {longest} characters, in quotes"
+    return "text in quotes"
+
+
+def _check_together(settings: Settings) -> None:
+    pulsing, pipeline = settings.pulsing, settings.pipeline
+    if settings.source.product == "covariance" and any(msgspec.structs.astuple(pulsing)):
+        raise InputError(
+            'with source.product = "covariance" the radar has averaged the pulses already, so [pulsing] '
+            'can\'t apply; remove it, or set source.product = "iq"'
+        )
+    if pulsing.fft_length and pulsing.pulses_per_ray and pulsing.fft_length > pulsing.pulses_per_ray:
+        raise InputError("pulsing.fft_length is more than pulsing.pulses_per_ray; lower it")
+    for key, endpoint, ends in (
+        ("dwells", pipeline.dwells, {"acquisition", "signal"}),
+        ("rays", pipeline.rays, {"signal", "products"}),
+    ):
+        if endpoint.startswith("inproc://") and len(ends & set(pipeline.stages)) == 1:
+            raise InputError(
+                f"pipeline.stages puts one end of pipeline.{key} in another process, which {endpoint} can't "
+                "reach; give it an ipc:// or tcp:// address"
+            )

@@ -1,0 +1,1 @@
+"""The service: the chain's stages on ZeroMQ."""

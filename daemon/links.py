@@ -1,0 +1,139 @@
+"""The bounded ZeroMQ links between stages. Arrays travel as frames of their own, and are not copied.
+
+The format is internal: every stage must be of the same release.
+"""
+
+import time
+from collections import deque
+from typing import Any
+
+import msgspec
+import numpy as np
+import zmq
+from msgspec import Struct
+
+from ..config.settings import Pipeline
+from ..processing.errors import InputError
+from ..processing.values import Covariances, Dwell, Ray
+
+_LINGER_MS = 5_000
+_TYPES = ("<f4", "<f8", "<c8")
+
+
+class Report(Struct, tag=True):
+    """Acquisition's totals. It travels with the data, so the counts hold wherever the stages run."""
+
+    connected: bool = False
+    reconnects: int = 0
+    pulses: int = 0
+    lost: dict[str, int] = {}
+    hardware: dict[str, Any] = {}
+
+
+class Lost(Struct, tag=True):
+    """In place of a ray that a stage couldn't make."""
+
+    reason: str
+
+
+class End(Struct, tag=True):
+    pass
+
+
+Message = Dwell | Covariances | Ray | Report | Lost | End
+
+
+def bind(socket: zmq.Socket[bytes], endpoint: str, key: str) -> str:
+    """Returns the address as bound, with the port that the system chose for `*`."""
+    try:
+        socket.ipv6 = "[" in endpoint
+        socket.bind(endpoint.replace("://localhost:", "://127.0.0.1:"))
+    except zmq.ZMQError as error:
+        socket.close(0)
+        if error.errno == zmq.EADDRINUSE:
+            raise InputError(f"{endpoint} is in use; stop the program that has it, or change {key}") from None
+        raise InputError(
+            f"{key} can't be {endpoint!r} ({error.strerror}); write it like tcp://127.0.0.1:5556"
+        ) from None
+    return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+class Sender:
+    def __init__(self, context: zmq.Context[zmq.Socket[bytes]], pipeline: Pipeline, key: str) -> None:
+        self._socket = context.socket(zmq.PUSH)
+        self._socket.sndhwm = pipeline.queue_length // 2
+        self._room_bytes = pipeline.queue_mb << 20
+        self._in_flight: deque[tuple[zmq.MessageTracker, int]] = deque()
+        self._abandoned = False
+        endpoint = getattr(pipeline, key)
+        try:
+            self._socket.connect(endpoint)
+        except zmq.ZMQError as error:
+            raise InputError(f"pipeline.{key} can't be {endpoint!r} ({error.strerror})") from None
+
+    def has_room(self, wait_ms: int = 0) -> bool:
+        """ZeroMQ bounds the messages. The bytes are bounded here, but one message of any size may go."""
+        if self._abandoned:
+            return True
+        while self._in_flight and self._in_flight[0][0].done:
+            self._in_flight.popleft()
+        if sum(size for _, size in self._in_flight) >= self._room_bytes:
+            time.sleep(min(wait_ms, 1) / 1000)
+            return False
+        return bool(self._socket.poll(wait_ms, zmq.POLLOUT))
+
+    def send(self, message: Message) -> None:
+        """Only after `has_room`. The message's arrays must not be changed afterwards."""
+        if self._abandoned:
+            return
+        frames: list[Any] = []
+
+        def set_aside(array: Any) -> tuple[int, str, tuple[int, ...]]:
+            data = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+            if data.nbytes < zmq.COPY_THRESHOLD:
+                frames.append(data)
+            else:
+                frames.append(zmq.Frame(data, track=True, copy=False))
+                self._in_flight.append((frames[-1].tracker, data.nbytes))
+            return len(frames), array.dtype.str, array.shape
+
+        head = msgspec.msgpack.encode(message, enc_hook=set_aside)
+        self._socket.send_multipart([head, *frames], copy=False)
+
+    def abandon(self) -> None:
+        """From any thread: discard messages from here on, so that nothing waits for a dead stage."""
+        self._abandoned = True
+
+    def close(self) -> None:
+        self._socket.close(0 if self._abandoned else _LINGER_MS)
+
+
+class Receiver:
+    def __init__(self, context: zmq.Context[zmq.Socket[bytes]], pipeline: Pipeline, key: str) -> None:
+        self._socket = context.socket(zmq.PULL)
+        self._socket.rcvhwm = pipeline.queue_length // 2
+        self._socket.linger = 0
+        self._frames: list[zmq.Frame] = []
+        self._decoder = msgspec.msgpack.Decoder(Message, dec_hook=self._array)
+        bind(self._socket, getattr(pipeline, key), f"pipeline.{key}")
+
+    def receive(self, wait_ms: int) -> Message | None:
+        if not self._socket.poll(wait_ms):
+            return None
+        self._frames = self._socket.recv_multipart(copy=False)
+        try:
+            message: Message = self._decoder.decode(self._frames[0].buffer)
+        except msgspec.DecodeError:
+            return Lost("garbled")
+        finally:
+            self._frames = []
+        return message
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _array(self, _: type, place: Any) -> Any:
+        index, kind, shape = place
+        if kind not in _TYPES or not 0 < index < len(self._frames):
+            raise ValueError("no such array")
+        return np.require(np.frombuffer(self._frames[index].buffer, kind).reshape(shape), requirements="A")

@@ -1,0 +1,1 @@
+"""Sources of measurements, behind the interface in source.py."""

@@ -1,0 +1,95 @@
+"""Files as sources: opening one by its contents, and replaying it."""
+
+import asyncio
+import time
+from collections.abc import AsyncGenerator, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from ..archive.formats import identify
+from ..archive.moments import blocks
+from ..config.settings import Settings
+from ..processing.errors import InputError
+from ..processing.values import Measurement, Ray
+from .iwrf import IwrfFile
+from .source import FileReader, Health
+
+# A longer pause in a file, or a step back in time, is not sat out.
+_LONGEST_PAUSE_S = 5.0
+
+
+def open_file(path: Path, settings: Settings, health: Health) -> FileReader:
+    kind = identify(path)
+    if kind == "iwrf":
+        return IwrfFile(path, settings.pulsing.pulses_per_ray, health)
+    return MomentFile(path, kind)
+
+
+class MomentFile:
+    def __init__(self, path: Path, kind: str) -> None:
+        self.progress = 0.0
+        self._path, self._kind = path, kind
+
+    def read(self) -> Iterator[Ray]:
+        self.progress = 0.0
+        try:
+            for block in self._blocks():
+                if not block.fields:
+                    raise InputError("it holds no fields")
+                before = self.progress
+                for index, ray in enumerate(blocks.rays(block), 1):
+                    self.progress = before + (block.progress - before) * index / len(block.time)
+                    yield ray
+            if not self.progress:
+                raise InputError("it holds no rays")
+        except InputError as error:
+            raise InputError(f"{self._path}: {error}") from None
+        except Exception as error:
+            # The libraries behind these readers fail on a bad file in every possible way.
+            cause = f"{type(error).__name__}: {error}"
+            raise InputError(
+                f"{self._path} can't be read as {self._kind} ({cause}); check that it is whole"
+            ) from None
+
+    def _blocks(self) -> Iterator[blocks.Block]:
+        # Imported here, so that a service on a live radar never loads netCDF or xarray.
+        if self._kind == "cfradial1":
+            from ..archive.moments import cfradial1
+
+            return cfradial1.read_blocks(self._path)
+        from ..archive.moments import via_xradar
+
+        return via_xradar.read_blocks(self._path, self._kind)
+
+
+class Replay:
+    live = False
+
+    def __init__(self, reader: FileReader, health: Health, *, realtime: bool, repeat: int) -> None:
+        self._reader, self._health, self._realtime, self._repeat = reader, health, realtime, repeat
+
+    async def measurements(self) -> AsyncGenerator[Measurement, None]:
+        loop = asyncio.get_running_loop()
+        played = self._play()
+        due, last = time.monotonic(), None
+        self._health.connected = True
+        # netCDF and HDF5 are not thread-safe, so one thread does all the reading, and the closing too.
+        with ThreadPoolExecutor(1, "replay") as thread:
+            try:
+                while (measurement := await loop.run_in_executor(thread, next, played, None)) is not None:
+                    if self._realtime:
+                        step_s = 0.0 if last is None else measurement.beam.time - last
+                        pause_s = step_s if 0 <= step_s <= _LONGEST_PAUSE_S else measurement.beam.dwell_s
+                        due, last = (
+                            due + pause_s if last is not None else time.monotonic(),
+                            measurement.beam.time,
+                        )
+                        await asyncio.sleep(due - time.monotonic())
+                    yield measurement
+            finally:
+                thread.submit(played.close)
+                self._health.connected = False
+
+    def _play(self) -> Generator[Measurement, None, None]:
+        for _ in range(self._repeat):
+            yield from self._reader.read()

@@ -1,0 +1,38 @@
+"""How kernels are compiled.
+
+numba's cache follows a kernel's own file only. After a change here or in lanes.py, delete the
+__pycache__ folders.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Not the whole of fastmath: NaN marks missing data, so it must keep its meaning.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+
+
+def given(dtype: str, dimensions: int = 1) -> Any:
+    """An array that the kernel only reads. One signature then serves read-only and writable arrays."""
+    return numba.types.Array(getattr(numba, dtype), dimensions, "C", readonly=True)
+
+
+def written(dtype: str, dimensions: int = 1) -> Any:
+    return numba.types.Array(getattr(numba, dtype), dimensions, "C")
+
+
+def scalar(dtype: str) -> Any:
+    return getattr(numba, dtype)
+
+
+def kernel(*arguments: Any) -> Callable[[Function], Function]:
+    """Compile, or load from the cache, at import: no ray ever waits for the compiler."""
+    return cast("Callable[[Function], Function]", numba.njit([arguments], cache=True, **_OPTIONS))
+
+
+def helper(function: Function) -> Function:
+    """A part of a kernel in the same file."""
+    return cast("Function", numba.njit(**_OPTIONS)(function))

@@ -1,0 +1,5 @@
+"""The one error that users are shown without a traceback."""
+
+
+class InputError(ValueError):
+    """A file, a setting or a radar's data can't be used. The message names the cause and the mend."""

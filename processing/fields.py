@@ -1,0 +1,104 @@
+"""The field table. Readers, writers and displays all take a field's names and unit from here."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    units: str
+    long_name: str
+    # The usual span of a colour scale.
+    span: tuple[float, float]
+    standard_name: str | None = None
+    # What other writers call it, the most fitting first, separated by spaces.
+    aliases: str = ""
+
+
+_Z, _ZDR, _PHI, _UNIT = (-10.0, 60.0), (-2.0, 6.0), (-180.0, 180.0), (0.0, 1.0)
+
+# fmt: off
+FIELDS = {field.name: field for field in (
+    Field("DBTH", "dBZ", "reflectivity H before the clutter filter", _Z, None,
+          "TH DBT total_power unfiltered_reflectivity reflectivity_hh_clut UZ UH DBZ_TOT DBUZ"),
+    Field("DBZH", "dBZ", "reflectivity H", _Z, "radar_equivalent_reflectivity_factor_h",
+          "DBZ DBZHC reflectivity reflectivity_horizontal reflectivity_h reflectivity_hh ZH Z REF DZ CZ "
+          "equivalent_reflectivity_factor corrected_reflectivity"),
+    Field("DBZV", "dBZ", "reflectivity V", _Z, "radar_equivalent_reflectivity_factor_v",
+          "DBZVC reflectivity_v reflectivity_vv reflectivity_vertical ZV"),
+    Field("ZDR", "dB", "differential reflectivity", _ZDR, "radar_differential_reflectivity_hv",
+          "differential_reflectivity diff_reflectivity log_differential_reflectivity_hv DR ZD ZDRM UZDR "
+          "uncorrected_differential_reflectivity corrected_differential_reflectivity"),
+    Field("PHIDP", "degrees", "differential phase, system offset included", _PHI,
+          "radar_differential_phase_hv",
+          "UPHIDP uncorrected_differential_phase differential_phase differential_phase_hv dp_phase_shift "
+          "PHI PH DP"),
+    Field("RHOHV", "1", "correlation of H and V", (0.7, 1.0), "radar_correlation_coefficient_hv",
+          "cross_correlation_ratio cross_correlation_ratio_hv copol_coeff copol_correlation_coeff RHO RH "
+          "URHOHV uncorrected_cross_correlation_ratio"),
+    Field("VRADH", "m/s", "radial velocity, positive away", (-25.0, 25.0),
+          "radial_velocity_of_scatterers_away_from_instrument",
+          "VRAD VEL velocity mean_doppler_velocity radial_velocity VELH VH V VR VE corrected_velocity"),
+    Field("WRADH", "m/s", "spectrum width", (0.0, 6.0), "radar_doppler_spectrum_width_h",
+          "WRAD WIDTH spectrum_width spectral_width doppler_spectrum_width radar_doppler_spectrum_width "
+          "WH W SW"),
+    Field("SNRH", "dB", "signal to noise ratio H", (-5.0, 60.0), "signal_noise_ratio_h",
+          "SNR SNRHC signal_to_noise_ratio signal_to_noise_ratio_hh signal_to_noise_ratio_copolar_h"),
+    Field("SNRV", "dB", "signal to noise ratio V", (-5.0, 60.0), "signal_noise_ratio_v",
+          "SNRVC signal_to_noise_ratio_vv signal_to_noise_ratio_copolar_v"),
+    Field("SQIH", "1", "signal quality index", _UNIT, "signal_quality_index_h",
+          "SQI NCP normalized_coherent_power norm_coherent_power"),
+    Field("CCORH", "dB", "power removed by the clutter filter", (-40.0, 0.0), "clutter_correction_h", "CCOR"),
+    Field("PHIDP_CORR", "degrees", "propagation phase, unfolded and from zero", (0.0, 90.0)),
+    Field("KDP", "degrees/km", "specific differential phase", (-1.0, 6.0),
+          "radar_specific_differential_phase_hv", "specific_differential_phase KD"),
+    Field("PIA", "dB", "two-way attenuation in rain", (0.0, 20.0)),
+    Field("DBZH_CORR", "dBZ", "reflectivity H, corrected for attenuation", _Z),
+    Field("ZDR_CORR", "dB", "differential reflectivity, corrected for attenuation", _ZDR),
+    Field("QI_AH", "1", "quality index: horizontal extent of the beam", _UNIT),
+    Field("QI_AV", "1", "quality index: vertical extent of the beam", _UNIT),
+    Field("QI_ATT", "1", "quality index: attenuation", _UNIT),
+    Field("QI_ML", "1", "quality index: melting layer", _UNIT),
+    Field("QIND", "1", "quality index of the uncorrected reflectivity", _UNIT),
+)}
+# fmt: on
+
+
+def attributes(name: str, other_units: Mapping[str, str]) -> dict[str, str]:
+    """CF attributes of a field, whether or not the table lists it."""
+    field = FIELDS.get(name)
+    if field is None:
+        return {"long_name": name, "units": other_units.get(name, "")}
+    standard = {"standard_name": field.standard_name} if field.standard_name else {}
+    return {"long_name": field.long_name, "units": field.units, **standard}
+
+
+def in_table_order(names: Iterable[str]) -> list[str]:
+    given = list(names)
+    return [name for name in FIELDS if name in given] + [name for name in given if name not in FIELDS]
+
+
+def recognise(standard_names: Mapping[str, str]) -> dict[str, str]:
+    """Our name for each of a file's variables, given their CF standard names. The rest keep their own.
+
+    Names decide before standard names do, since writers give one standard name to several variables.
+    """
+    by_spelling = {_plain(name): name for name in reversed(list(standard_names))}
+    found = {name: name for name in standard_names if name in FIELDS}
+    for field in FIELDS.values():
+        for alias in (field.name, *field.aliases.split()):
+            theirs = by_spelling.get(_plain(alias))
+            if theirs and theirs not in found and field.name not in found.values():
+                found[theirs] = field.name
+    for field in FIELDS.values():
+        known = {_plain(name) for name in (field.standard_name, *field.aliases.split()) if name}
+        for theirs, standard in standard_names.items():
+            if _plain(standard) in known and theirs not in found and field.name not in found.values():
+                found[theirs] = field.name
+    return {name: found.get(name, name) for name in standard_names}
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name).lower()

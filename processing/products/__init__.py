@@ -1,0 +1,1 @@
+"""From moments to cleaned phase, corrected reflectivity and quality indices."""

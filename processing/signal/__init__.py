@@ -1,0 +1,1 @@
+"""From pulses to covariances, and from covariances to moments."""

@@ -1,0 +1,122 @@
+"""Pulse patterns: the times of each mode's pulses, and what a run of times allows to be paired."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..setup import Mode, Pulsing
+
+Times = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+# Two intervals this close are the same PRI.
+PRI_TOLERANCE = 0.01
+# Past this ratio a second PRI extends the Nyquist velocity too little to be meant for it.
+_MAX_STAGGER = 1.9
+_DEFAULT_FFT_LENGTH = 64
+MIN_FFT_LENGTH = 4
+UNPAIRED = -1
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The work of one dwell, as the kernels take it."""
+
+    # The pulses that fired, in order.
+    pulses: Indices
+    # For each of those: which PRI separates it from the one before, or UNPAIRED.
+    pairing: Indices
+    # Where each interval of the DC filter starts in `pulses`, and where the last one ends.
+    edges: Indices
+    # Pairs at each PRI.
+    pairs: tuple[int, ...]
+
+    def blocks(self, pri: int, length: int) -> Indices:
+        """Starts, in `pulses`, of evenly spaced blocks that cover each run and overlap by about half."""
+        starts: list[int] = []
+        for first, count in _runs(self.pairing == pri):
+            spare = count + 1 - length
+            if spare >= 0:
+                steps = round(2 * spare / length)
+                starts += [first - 1 + spare * step // max(steps, 1) for step in range(steps + 1)]
+        return np.array(starts, dtype=np.int64)
+
+
+def plan_dwell(times_s: Times, fired: NDArray[np.bool_], pulsing: Pulsing) -> Plan:
+    return _plan(times_s.tobytes(), fired.tobytes(), pulsing.pri_us, pulsing.filter_pulses or len(times_s))
+
+
+@lru_cache(maxsize=64)
+def _plan(times: bytes, fired: bytes, pri_us: tuple[float, ...], filter_pulses: int) -> Plan:
+    pulses = np.flatnonzero(np.frombuffer(fired, dtype=np.bool_))
+    intervals_us = np.diff(np.frombuffer(times)[pulses], prepend=-np.inf) * 1e6
+    pairing = np.full(len(pulses), UNPAIRED)
+    for index, pri in enumerate(pri_us):
+        pairing[matches(intervals_us, pri)] = index
+    # Pulses on either side of an edge lose different means, so they make no pair.
+    starts = np.flatnonzero(np.diff(pulses // filter_pulses, prepend=-1))
+    pairing[starts] = UNPAIRED
+    pairs = tuple(int(np.count_nonzero(pairing == index)) for index in range(len(pri_us)))
+    return Plan(pulses, pairing, np.append(starts, len(pulses)), pairs)
+
+
+def matches(intervals: Times, pri: float | Times) -> NDArray[np.bool_]:
+    return np.abs(intervals - pri) <= PRI_TOLERANCE * pri
+
+
+def _runs(flags: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """Start and length of each run of True."""
+    changes = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return [(start, end - start) for start, end in zip(changes[::2], changes[1::2], strict=True)]
+
+
+def longest_block(times_s: Times, pri_us: tuple[float, ...]) -> int:
+    """The most pulses in a row that every one of these PRIs offers."""
+    intervals_us = np.diff(times_s) * 1e6
+    return (
+        min(max((count for _, count in _runs(matches(intervals_us, pri))), default=0) for pri in pri_us) + 1
+    )
+
+
+def default_fft_length(times_s: Times, pri_us: tuple[float, ...]) -> int:
+    return min(longest_block(times_s, pri_us), _DEFAULT_FFT_LENGTH) // 2 * 2
+
+
+def find_pris(times_s: Times, declared_us: tuple[float, ...] = ()) -> tuple[float, ...]:
+    """The one or two PRIs of a run of pulses, the shorter first.
+
+    Times alone can't tell pairs with a short gap between them from a staggered PRI. There, what the
+    source declares decides.
+    """
+    intervals_us = np.diff(times_s) * 1e6
+    found: list[tuple[float, int]] = []
+    rest = np.sort(intervals_us[intervals_us > 0])
+    while rest.size:
+        count = int(np.searchsorted(rest, rest[0] * (1 + PRI_TOLERANCE), side="right"))
+        found.append((round(float(rest[count // 2]), 3), count))
+        rest = rest[count:]
+    if not found:
+        raise InputError("a ray needs at least two pulses with times that increase")
+    most = max(count for _, count in found)
+    common = [pri for pri, count in found if 4 * count >= most]
+    stated = [pri for pri in common if any(abs(pri - each) <= PRI_TOLERANCE * each for each in declared_us)]
+    if len(stated) == 2:
+        return tuple(stated)
+    first = stated[0] if stated else common[0]
+    others = [pri for pri in common if first < pri <= _MAX_STAGGER * first]
+    if not others:
+        return (first,)
+    only_a_gap = len(declared_us) == 1 and stated and len(common) == 2
+    if only_a_gap and longest_block(times_s, (others[0],)) == 2:
+        return (first,)
+    return (first, others[0])
+
+
+def mode_shown(times_s: Times, pri_us: tuple[float, ...]) -> Mode:
+    """Evenly spaced pulses suit PP as well as FFT, and get PP."""
+    if len(pri_us) == 1:
+        return "pp"
+    return "fft2" if longest_block(times_s, pri_us) >= 2 * MIN_FFT_LENGTH else "dpp"

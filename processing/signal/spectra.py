@@ -1,0 +1,108 @@
+"""The spectral kernel: H's Doppler spectrum, averaged over the blocks of a dwell (thesis eq. 4.16, 4.17).
+
+The transform runs across sixteen gates at once and stays in the first-level cache, with the cohering, the
+filter and the window fused in. A library FFT alone takes longer than all of it.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..compiled import given, helper, kernel, written
+from ..lanes import WIDTH, abs2, fetch, keep, load, prefetch, store
+from ..setup import Complexes, Floats
+from .pattern import Indices
+
+
+@lru_cache(maxsize=16)
+def window(length: int, tapered: bool = True) -> Floats:
+    """Hann (periodic) or rectangular, scaled so that the bins of a spectrum sum to the power."""
+    shape = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2 if tapered else np.ones(length)
+    scaled: Floats = (shape / np.sqrt(length * np.sum(shape**2))).astype(np.float32)
+    return scaled
+
+
+@lru_cache(maxsize=16)
+def twiddles(length: int) -> Complexes:
+    return np.exp(-2j * np.pi * np.arange(length) / length).astype(np.complex64)
+
+
+@helper
+def _fft_pass(source: Floats, target: Floats, turns: Complexes, radix: int, stride: int) -> None:
+    """One pass of Stockham's FFT, decimating in frequency, on transforms that lie `stride` apart."""
+    length = len(turns)
+    apart = length // radix
+    for base in range(0, apart, stride):
+        for offset in range(stride):
+            at, to = base + offset, base * radix + offset
+            a = fetch(source, at, 0)
+            if radix == 4:
+                b = fetch(source, at + apart, 0)
+                c = fetch(source, at + 2 * apart, 0)
+                d = fetch(source, at + 3 * apart, 0)
+                turned = (b - d) * 1j
+                keep(target, to, 0, (a + c) + (b + d))
+                keep(target, to + stride, 0, (a - c - turned) * turns[base])
+                keep(target, to + 2 * stride, 0, ((a + c) - (b + d)) * turns[2 * base])
+                keep(target, to + 3 * stride, 0, (a - c + turned) * turns[3 * base])
+            elif radix == 2:
+                b = fetch(source, at + apart, 0)
+                keep(target, to, 0, a + b)
+                keep(target, to + stride, 0, (a - b) * turns[base])
+            else:
+                for out in range(radix):
+                    total = a
+                    for term in range(1, radix):
+                        total += fetch(source, at + term * apart, 0) * turns[out * term % radix * apart]
+                    keep(target, to + out * stride, 0, total * turns[out * base])
+
+
+@kernel(
+    given("complex64", 2),
+    given("complex64"),
+    given("int64", 2),
+    given("int64"),
+    given("complex64", 2),
+    given("float32"),
+    given("complex64"),
+    written("float32", 2),
+)
+def sum_spectra(
+    h: Complexes,
+    phasors: Complexes,
+    blocks: Indices,
+    intervals: Indices,
+    means: Complexes,
+    taper: Floats,
+    turns: Complexes,
+    spectrum: Floats,
+) -> None:
+    """Add each block's periodogram to `spectrum`.
+
+    `blocks` has a row of pulses for each block, and `intervals` its row of `means`. `means` and `spectrum`
+    are laid out like the outputs of `sum_pairs`.
+    """
+    length = len(taper)
+    space = np.empty((4 * length + 1) * WIDTH, np.float32)
+    skip = -(np.int64(space.ctypes.data) // 4) % WIDTH
+    both = space[skip : skip + 4 * length * WIDTH].reshape(2, length, 2 * WIDTH)
+    source, target = both[0], both[1]
+    for at in range(0, spectrum.shape[1], WIDTH):
+        gate = min(at, h.shape[1] - WIDTH)
+        for block in range(len(blocks)):
+            mean = load(means, intervals[block], at)
+            for step in range(length):
+                pulse = blocks[block, step]
+                prefetch(h, pulse, gate + WIDTH)
+                keep(source, step, 0, (load(h, pulse, gate) * phasors[pulse] - mean) * taper[step])
+            stride = 1
+            while stride < length:
+                left = length // stride
+                radix = 4 if left % 4 == 0 else 2
+                while left % radix:
+                    radix += 1
+                _fft_pass(source, target, turns, radix, stride)
+                source, target = target, source
+                stride *= radix
+            for step in range(length):
+                store(spectrum, step, at, load(spectrum, step, at) + abs2(fetch(source, step, 0)))

@@ -1,0 +1,136 @@
+"""The values that the chain carries: Dwell, Covariances and Ray. A Sweep is in sweep.py."""
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from .setup import Beam, Complexes, Floats, Setup
+
+# The sweep mode of a ray that belongs to no sweep.
+BETWEEN_SWEEPS = "transition"
+
+
+class Dwell(Struct, tag=True, eq=False):
+    """A ray's pulses, as [pulse, gate] in √mW.
+
+    The arrays may be wider than `setup.gates`: the ray is their last columns. A driver can thus pass on
+    the radar's block, transmit sample and all, without a copy.
+    """
+
+    setup: Setup
+    beam: Beam
+    h: Complexes
+    v: Complexes | None
+    # From the first pulse.
+    pulse_times_s: NDArray[np.float64]
+    # Each pulse's transmit sample. None where the samples are coherent already.
+    transmit: Complexes | None = None
+
+    @property
+    def pulses(self) -> int:
+        return len(self.pulse_times_s)
+
+
+class Lag(Struct, eq=False):
+    """What H's pulses show at one PRI."""
+
+    pri_s: float
+    # mean(s[n+1]·conj(s[n])), and the mean power of those very pulses.
+    product: Complexes
+    power: Floats
+    # In the FFT modes: [bin, gate], bin 0 at zero Doppler, the bins summing to the power.
+    spectrum: Floats | None = None
+
+
+class Covariances(Struct, tag=True, eq=False):
+    """Means over a dwell, in mW, noise included. `cross` is mean(V·conj(H))."""
+
+    setup: Setup
+    beam: Beam
+    power_h: Floats
+    power_v: Floats | None
+    cross: Complexes | None
+    lags: tuple[Lag, ...]
+    # None where the radar filtered the clutter itself, and kept no record of it.
+    unfiltered_power_h: Floats | None
+    pulses: int
+    misfires: int = 0
+    # The share of white noise that the DC filter took: one part in each interval's pulses.
+    noise_removed: float = 0.0
+    # Of the spectra: Hann, or else rectangular.
+    tapered: bool = True
+
+
+class Ray(Struct, tag=True, eq=False):
+    """Named fields along one beam. Each is float32, with NaN where it is missing.
+
+    docs/stream.md lists the attributes that are public.
+    """
+
+    setup: Setup
+    beam: Beam
+    fields: dict[str, Floats]
+    nyquist: float | None = None
+    pulses: int | None = None
+    misfires: int = 0
+    # Why a field is absent, by its name.
+    unavailable: dict[str, str] = {}
+    # Units of a moment file's fields that the field table doesn't list.
+    units: dict[str, str] = {}
+    system_phidp_deg: float | None = None
+    sweep: int = 0
+    sweep_mode: str = ""
+    transition: bool = False
+    run: str = ""
+    sequence: int = 0
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self.fields:
+            reason = self.unavailable.get(name, f"this ray has {', '.join(self.fields)}")
+            raise KeyError(f"no field {name}: {reason}")
+        return self.fields[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.fields
+
+    def __repr__(self) -> str:
+        return (
+            f"<Ray {self.sequence} of {self.radar!r}: azimuth {self.azimuth:.2f}°, "
+            f"elevation {self.elevation:.2f}°, {self.gates} gates, {len(self.fields)} fields>"
+        )
+
+    @property
+    def radar(self) -> str:
+        return self.setup.site.name or "radar"
+
+    @property
+    def time(self) -> float:
+        return self.beam.time
+
+    @property
+    def azimuth(self) -> float:
+        return self.beam.azimuth
+
+    @property
+    def elevation(self) -> float:
+        return self.beam.elevation
+
+    @property
+    def gates(self) -> int:
+        return self.setup.gates
+
+    @property
+    def first_gate_m(self) -> float:
+        return self.setup.first_gate_m
+
+    @property
+    def gate_spacing_m(self) -> float:
+        return self.setup.gate_spacing_m
+
+    @property
+    def range_m(self) -> Floats:
+        return self.setup.range_m
+
+
+# What a source can deliver. Each joins the chain at its own step.
+Measurement = Dwell | Covariances | Ray

@@ -1,0 +1,1 @@
+"""Weather, the pulses that it returns, and a stand-in radar."""

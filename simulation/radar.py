@@ -1,0 +1,158 @@
+"""An emulated XPOL: its settings, antenna and weather, and the dwell that they give."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from msgspec.structs import asdict
+from msgspec.structs import replace as replace_struct
+
+from ..config.settings import Settings
+from ..drivers.xpold import assumed, protocol
+from ..drivers.xpold.configuration import Configuration
+from ..processing.errors import InputError
+from ..processing.setup import Beam, Floats, Scan, Site
+from ..processing.values import Dwell
+from . import pulses
+from .antenna import Antenna, ScanName
+from .storm import Storm, Weather
+
+# The synthesis grows with the square of the pulses.
+MAX_PULSES = 1_024
+TRANSMIT_SAMPLE_DBM = -20.0
+
+_IOWA = Site("XPOL", 41.64, -91.54, 220.0, assumed.FREQUENCY_GHZ, assumed.BEAMWIDTH_DEG)
+_CONSTANTS_DB = (66.94, 67.94)
+_NOISE_DBM = (-71.5, -72.7)
+_FASTEST_DEG_S = 20.0
+
+
+@dataclass
+class Radar:
+    site: Site
+    configuration: Configuration
+    weather: Weather
+    antenna: Antenna
+    misfire_rate: float = 0.0
+    seed: int = 0
+
+    def dwell(self, index: int, epoch: float, elapsed_s: float) -> Dwell:
+        """The dwell that starts `elapsed_s` after `epoch`. The same index always gives the same samples."""
+        configuration = self.configuration
+        rng = np.random.default_rng((self.seed, index))
+        times_s, dwell_s = configuration.timing()
+        setup = replace_struct(configuration.setup(None, None, None), site=self.site)
+        position = self.antenna.at(elapsed_s + dwell_s / 2)
+        echo = self.weather.echo(elapsed_s, position.azimuth, position.elevation, setup.range_m)
+
+        def power(dbz: Floats, offset_db: float) -> Floats:
+            mw: Floats = 10 ** ((dbz - offset_db) / 10) / (setup.range_m / 1000) ** 2
+            return np.nan_to_num(mw)
+
+        returns = pulses.Returns(
+            power_h=power(echo.dbz, configuration.offset_h_db),
+            power_v=power(echo.dbz - echo.zdr, configuration.offset_v_db),
+            phidp_deg=echo.phidp_deg,
+            rhohv=echo.rhohv,
+            velocity=echo.velocity,
+            width=echo.width,
+            clutter=power(echo.clutter_dbz, configuration.offset_h_db),
+        )
+        samples = np.zeros((2, len(times_s), configuration.gates), np.complex64)
+        samples[:, :, -setup.gates :] = pulses.echoes(returns, times_s, self.site.wavelength_m, rng)
+        transmit_gate = assumed.transmit_gate(configuration.zero_range_gate)
+        samples[:, :, transmit_gate] = 10 ** (TRANSMIT_SAMPLE_DBM / 20)
+        samples *= pulses.magnetron(len(times_s), self.misfire_rate, rng)[:, None]
+        for channel, noise_dbm in zip(
+            samples, (configuration.noise_h_dbm, configuration.noise_v_dbm), strict=True
+        ):
+            channel += pulses.white(channel.shape, rng) * 10 ** (noise_dbm / 20)
+
+        beam = Beam(
+            epoch + elapsed_s + float(times_s[-1]) / 2,
+            position.azimuth,
+            position.elevation,
+            dwell_s,
+            position.azimuth_rate,
+            position.elevation_rate,
+            Scan(protocol.SCAN_MODES.get(self.antenna.scan_mode)),
+        )
+        return Dwell(setup, beam, samples[0], samples[1], times_s, samples[1, :, transmit_gate].copy())
+
+
+def build_radar(
+    settings: Settings,
+    scene_path: Path | None = None,
+    scan: ScanName | None = None,
+    misfire_rate: float = 0.0,
+    seed: int = 0,
+) -> Radar:
+    """A typical Iowa XPOL, or one made to suit a scene, with whatever the settings give in place of that."""
+    site, weather = _IOWA, None
+    configuration = _calibrated(
+        Configuration(site="XPOL", pulse_length_m=settings.rcb.pulse_length_m or 75.0)
+    )
+    if scene_path is not None:
+        from .scene import Scene
+
+        weather = Scene(scene_path)
+        site, configuration = _overlay(site, weather.setup.site), weather.configuration(configuration)
+    site = _overlay(site, settings.radar)
+    configuration = _configured(replace(configuration, site=site.name or ""), settings)
+
+    dwell_s = configuration.timing()[1]
+    if weather and scan is None:
+        angles = [(ray.azimuth, ray.elevation) for ray in weather.rays]
+        antenna = Antenna.following(angles, dwell_s, weather.rays[0].beam.scan.mode)
+    else:
+        antenna = Antenna.scanning(
+            scan or "ppi", min((0.5 if scan == "rhi" else 1) / dwell_s, _FASTEST_DEG_S)
+        )
+    return Radar(site, configuration, weather or Storm(), antenna, misfire_rate, seed)
+
+
+def _given(section: Any) -> dict[str, Any]:
+    return {key: value for key, value in asdict(section).items() if value is not None}
+
+
+def _overlay(site: Site, other: Any) -> Site:
+    return replace_struct(site, **_given(other))
+
+
+def _calibrated(configuration: Configuration) -> Configuration:
+    offset_h, offset_v = (each - 10 * math.log10(configuration.pulse_length_m) for each in _CONSTANTS_DB)
+    return replace(
+        configuration,
+        offset_h_db=offset_h,
+        offset_v_db=offset_v,
+        noise_h_dbm=_NOISE_DBM[0],
+        noise_v_dbm=_NOISE_DBM[1],
+    )
+
+
+def _configured(configuration: Configuration, settings: Settings) -> Configuration:
+    changes = _given(settings.rcb)
+    if "gate_spacing_m" in changes:
+        changes["metres_per_gate"] = changes.pop("gate_spacing_m")
+    pulse_db = 10 * math.log10(configuration.pulse_length_m)
+    for key, value in _given(settings.calibration).items():
+        if key.startswith("constant_"):
+            changes[key.replace("constant_", "offset_")] = value - pulse_db
+        elif key.endswith("_dbm"):
+            changes[key] = value
+    if "group_interval_us" not in changes and changes.keys() & {"mode", "pri_1_us", "pri_2_us"}:
+        # Stretched to fit, so that the groups follow each other with no gap.
+        changes["group_interval_us"] = 0
+    configuration = replace(configuration, **changes)
+    if "clutter_averages" not in changes and configuration.mode.startswith("fft"):
+        blocks = max(128 // configuration.fft_length // len(configuration.pri_us), 1)
+        configuration = replace(configuration, clutter_averages=blocks)
+    configuration.check()
+    if configuration.pulses > MAX_PULSES:
+        raise InputError(
+            f"the [rcb] settings make dwells of {configuration.pulses:,} pulses, and the emulator's limit is "
+            f"{MAX_PULSES:,}; lower rcb.clutter_averages, rcb.post_averages or rcb.fft_length"
+        )
+    return configuration

@@ -1,0 +1,148 @@
+"""The wire format of the published stream, as docs/stream.md specifies it."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from msgspec import Meta, Struct
+
+from ..processing.limits import MAX_GATES
+from ..processing.setup import Beam, Calibration, Pulsing, Setup, Site
+from ..processing.sweep_finder import SweepEnd
+from ..processing.values import Ray
+
+VERSION = 1
+_FLOAT = np.dtype("<f4")
+
+
+class WireError(ValueError):
+    """A message that is not what its topic promises."""
+
+
+class Status(Struct):
+    """Counts are totals since the run began."""
+
+    radar: str
+    time: float
+    state: str
+    source_connected: bool = False
+    source_reconnects: int = 0
+    pulses_received: int = 0
+    misfires: int = 0
+    rays_published: int = 0
+    blocks_lost: dict[str, int] = {}
+    hardware: dict[str, Any] = {}
+
+
+class _Envelope(Struct):
+    version: int
+    run: str = ""
+
+
+class _RayHeader(Struct):
+    version: int
+    radar: str
+    run: str
+    sequence: int
+    time: float
+    azimuth: float
+    elevation: float
+    sweep: int
+    sweep_mode: str
+    gates: Annotated[int, Meta(ge=1, le=MAX_GATES)]
+    first_gate_m: float
+    gate_spacing_m: float
+    nyquist: float | None
+    fields: list[str]
+    transition: bool = False
+    dwell_s: float = 0.0
+    pulses: int | None = None
+    misfires: int = 0
+    system_phidp_deg: float | None = None
+    unavailable: dict[str, str] = {}
+    units: dict[str, str] = {}
+    site: Site = Site()
+    pulsing: Pulsing = Pulsing()
+    calibration: Calibration = Calibration()
+
+
+def encode_ray(ray: Ray) -> list[bytes]:
+    setup = ray.setup
+    header = _RayHeader(
+        version=VERSION,
+        radar=ray.radar,
+        run=ray.run,
+        sequence=ray.sequence,
+        time=ray.time,
+        azimuth=ray.azimuth,
+        elevation=ray.elevation,
+        sweep=ray.sweep,
+        sweep_mode=ray.sweep_mode,
+        gates=setup.gates,
+        first_gate_m=setup.first_gate_m,
+        gate_spacing_m=setup.gate_spacing_m,
+        nyquist=ray.nyquist,
+        fields=list(ray.fields),
+        transition=ray.transition,
+        dwell_s=ray.beam.dwell_s,
+        pulses=ray.pulses,
+        misfires=ray.misfires,
+        system_phidp_deg=ray.system_phidp_deg,
+        unavailable=ray.unavailable,
+        units=ray.units,
+        site=setup.site,
+        pulsing=setup.pulsing,
+        calibration=setup.calibration,
+    )
+    planes = [values.astype(_FLOAT, copy=False).tobytes() for values in ray.fields.values()]
+    return [f"ray/{ray.radar}".encode(), msgspec.json.encode(header), *planes]
+
+
+def encode_notice(notice: SweepEnd | Status, run: str) -> list[bytes]:
+    topic = "sweep" if isinstance(notice, SweepEnd) else "status"
+    body = {"version": VERSION, "run": run, **msgspec.structs.asdict(notice)}
+    return [f"{topic}/{notice.radar}".encode(), msgspec.json.encode(body)]
+
+
+def decode(frames: Sequence[bytes]) -> tuple[str, Ray | SweepEnd | Status] | None:
+    """The message and its run, or None for a topic that this release doesn't know."""
+    topic = frames[0].partition(b"/")[0]
+    if topic not in (b"ray", b"sweep", b"status"):
+        return None
+    try:
+        envelope = msgspec.json.decode(frames[1], type=_Envelope)
+        if envelope.version != VERSION:
+            raise WireError(f"the stream is of version {envelope.version}, not {VERSION}; upgrade xpoldaq")
+        if topic == b"ray":
+            return envelope.run, _ray(msgspec.json.decode(frames[1], type=_RayHeader), frames[2:])
+        if topic == b"sweep":
+            return envelope.run, msgspec.json.decode(frames[1], type=SweepEnd)
+        return envelope.run, msgspec.json.decode(frames[1], type=Status)
+    except (msgspec.DecodeError, IndexError, UnicodeError, RecursionError) as error:
+        raise WireError(f"a {topic.decode()} message has no valid header: {error}") from None
+
+
+def _ray(header: _RayHeader, planes: Sequence[bytes]) -> Ray:
+    if len(planes) != len(header.fields) or any(len(plane) != 4 * header.gates for plane in planes):
+        raise WireError(f"a ray's frames are not {len(header.fields)} of {header.gates} float32 each")
+    site = msgspec.structs.replace(header.site, name=header.radar)
+    values = np.frombuffer(bytearray().join(planes), _FLOAT).reshape(len(planes), header.gates)
+    return Ray(
+        Setup(
+            site, header.gates, header.first_gate_m, header.gate_spacing_m, header.pulsing, header.calibration
+        ),
+        Beam(header.time, header.azimuth, header.elevation, header.dwell_s),
+        dict(zip(header.fields, values, strict=True)),
+        nyquist=header.nyquist,
+        pulses=header.pulses,
+        misfires=header.misfires,
+        unavailable=header.unavailable,
+        units=header.units,
+        system_phidp_deg=header.system_phidp_deg,
+        sweep=header.sweep,
+        sweep_mode=header.sweep_mode,
+        transition=header.transition,
+        run=header.run,
+        sequence=header.sequence,
+    )
