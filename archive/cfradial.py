@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from ..processing.fields import attributes, in_table_order
 from ..processing.geometry import SPEED_OF_LIGHT_M_S
 from ..processing.sweep import prt_mode, range_attributes, stack
 from ..processing.values import Ray
-from .spool import Span, Spool
+from .volume import Volume
 
 # Of what we add to CfRadial, stored as `xpoldaq_format`. docs/files.md describes it.
 FORMAT = 1
@@ -64,34 +65,41 @@ _PER_RAY: dict[str, tuple[str, str, str, Mapping[str, str], Callable[[Ray], floa
 _REQUIRED = ("azimuth", "elevation", "antenna_transition")
 
 
-def write_cfradial(path: Path, spool: Spool, provenance: Mapping[str, str]) -> Iterator[int]:
+def write_cfradial(
+    path: Path, volume: Volume, rays: Iterator[Ray], provenance: Mapping[str, str]
+) -> Iterator[int]:
     """Yields the number of rays written, batch by batch."""
-    gates = spool.longest.gates
-    batch = min(max(_BATCH_VALUES // gates, 1), 360, spool.rays)
-    epoch = math.floor(spool.earliest)
+    gates = volume.setup.gates
+    size = min(max(_BATCH_VALUES // gates, 1), 360, volume.rays)
+    epoch = math.floor(volume.by_time[0].earliest)
+    fields = {name: unit for stretch in volume.as_given for name, unit in stretch.fields.items()}
     with netCDF4.Dataset(path, "w", format="NETCDF4") as file:
-        _describe(file, spool, provenance)
-        _add_sweeps(file, spool)
+        _describe(file, volume, fields, provenance)
+        _add_sweeps(file, volume)
         time = _variable(
             file, "time", "f8", ("time",), f"seconds since {_iso(epoch)}", "time at the dwell's centre"
         )
         time.setncatts({"standard_name": "time", "calendar": "standard"})
-        planes = {name: _add_field(file, name, spool, batch) for name in in_table_order(spool.fields)}
+        planes = {name: _add_field(file, name, fields, (size, gates)) for name in in_table_order(fields)}
         start = 0
-        for rays in spool.batches(batch):
-            rows = slice(start, start + len(rays))
-            time[rows] = [ray.time - epoch for ray in rays]
-            _add_ray_values(file, rays, rows)
+        while batch := list(islice(rays, size)):
+            rows = slice(start, start + len(batch))
+            time[rows] = [ray.time - epoch for ray in batch]
+            _add_ray_values(file, batch, rows)
             for name, plane in planes.items():
-                values = stack(rays, name, gates)
+                values = stack(batch, name, gates)
                 plane[rows] = np.where(np.isfinite(values), values, np.float32(FILL))
             start = rows.stop
-            yield len(rays)
+            yield len(batch)
 
 
-def _describe(file: netCDF4.Dataset, spool: Spool, provenance: Mapping[str, str]) -> None:
-    site, longest = spool.first.setup.site, spool.longest
-    unavailable = {name: why for name, why in spool.unavailable.items() if name not in spool.fields}
+def _describe(
+    file: netCDF4.Dataset, volume: Volume, fields: Mapping[str, str], provenance: Mapping[str, str]
+) -> None:
+    setup, site = volume.setup, volume.setup.site
+    unavailable = {
+        name: why for each in volume.as_given for name, why in each.unavailable.items() if name not in fields
+    }
     texts = {
         "Conventions": "CF/Radial instrument_parameters radar_parameters",
         "version": "1.4",
@@ -100,7 +108,7 @@ def _describe(file: netCDF4.Dataset, spool: Spool, provenance: Mapping[str, str]
         "references": "",
         "source": f"xpoldaq {version('xpoldaq')}",
         "comment": "; ".join(f"no {name}: {why}" for name, why in unavailable.items()),
-        "instrument_name": spool.first.radar,
+        "instrument_name": site.name or "radar",
         "platform_is_mobile": "false",
         "n_gates_vary": "false",
         "xpoldaq_unavailable": json.dumps(unavailable),
@@ -109,7 +117,7 @@ def _describe(file: netCDF4.Dataset, spool: Spool, provenance: Mapping[str, str]
     # As bytes, or netCDF4 would store any text that isn't ASCII as a string.
     file.setncatts({name: text.encode(errors="replace") for name, text in texts.items()})
     file.xpoldaq_format = np.int32(FORMAT)
-    for name, size in (("time", spool.rays), ("range", longest.gates), ("string_length", _TEXT)):
+    for name, size in (("time", volume.rays), ("range", setup.gates), ("string_length", _TEXT)):
         file.createDimension(name, size)
 
     _variable(file, "volume_number", "i4", (), "1", "number of the volume")[...] = 0
@@ -117,8 +125,8 @@ def _describe(file: netCDF4.Dataset, spool: Spool, provenance: Mapping[str, str]
         ("platform_type", "fixed"),
         ("instrument_type", "radar"),
         ("primary_axis", "axis_z"),
-        ("time_coverage_start", _iso(spool.earliest)),
-        ("time_coverage_end", _iso(spool.latest)),
+        ("time_coverage_start", _iso(volume.by_time[0].earliest)),
+        ("time_coverage_end", _iso(volume.by_time[-1].latest)),
     ):
         _add_text(file, name, (), [text])
     for name, units, value in (
@@ -140,30 +148,34 @@ def _describe(file: netCDF4.Dataset, spool: Spool, provenance: Mapping[str, str]
             width.meta_group = "radar_parameters"
             width[...] = site.beamwidth_deg
     ranges = file.createVariable("range", "f4", ("range",))
-    ranges.setncatts(range_attributes(longest))
-    ranges[:] = longest.range_m
+    ranges.setncatts(range_attributes(setup))
+    ranges[:] = setup.range_m
 
 
-def _add_sweeps(file: netCDF4.Dataset, spool: Spool) -> None:
+def _add_sweeps(file: netCDF4.Dataset, volume: Volume) -> None:
+    starts = dict(
+        zip(volume.by_time, accumulate((each.rays for each in volume.by_time), initial=0), strict=False)
+    )
     # Readers need at least one sweep, even if the antenna never settled into one.
-    sweeps = spool.sweeps or [Span(0, spool.rays, "idle", spool.first.elevation, spool.first.setup.pulsing)]
+    sweeps = volume.sweeps or volume.as_given
     file.createDimension("sweep", len(sweeps))
+    angles = [each.end.fixed_angle if each.end else np.nan for each in sweeps]
     for name, kind, units, long_name, values in (
         ("sweep_number", "i4", "1", "number of the sweep", list(range(len(sweeps)))),
-        ("fixed_angle", "f4", "degrees", "angle that the sweep holds", [each.fixed_angle for each in sweeps]),
-        ("sweep_start_ray_index", "i4", "1", "first ray", [each.first for each in sweeps]),
-        ("sweep_end_ray_index", "i4", "1", "last ray", [each.first + each.rays - 1 for each in sweeps]),
+        ("fixed_angle", "f4", "degrees", "angle that the sweep holds", angles),
+        ("sweep_start_ray_index", "i4", "1", "first ray", [starts[each] for each in sweeps]),
+        ("sweep_end_ray_index", "i4", "1", "last ray", [starts[each] + each.rays - 1 for each in sweeps]),
     ):
         _variable(file, name, kind, ("sweep",), units, long_name)[:] = values
-    _add_text(file, "sweep_mode", ("sweep",), [each.mode for each in sweeps])
-    if any(each.pulsing.pri_us for each in sweeps):
-        _add_text(file, "prt_mode", ("sweep",), [prt_mode(each.pulsing) for each in sweeps]).setncatts(
-            _INSTRUMENT
-        )
+    _add_text(
+        file, "sweep_mode", ("sweep",), [each.end.sweep_mode if each.end else "idle" for each in sweeps]
+    )
+    if any(each.setup.pulsing.pri_us for each in sweeps):
+        modes = [prt_mode(each.setup.pulsing) for each in sweeps]
+        _add_text(file, "prt_mode", ("sweep",), modes).setncatts(_INSTRUMENT)
 
 
-def _add_field(file: netCDF4.Dataset, name: str, spool: Spool, batch: int) -> Any:
-    chunk = (batch, spool.longest.gates)
+def _add_field(file: netCDF4.Dataset, name: str, units: Mapping[str, str], chunk: tuple[int, int]) -> Any:
     taken = name in file.variables or name in _PER_RAY
     plane = file.createVariable(
         f"{name}_field" if taken else name.replace("/", "_"),
@@ -176,7 +188,7 @@ def _add_field(file: netCDF4.Dataset, name: str, spool: Spool, batch: int) -> An
     )
     # Chunks are written whole and once, so a cache would only grow with the file.
     plane.set_var_chunk_cache(size=1, nelems=1)
-    plane.setncatts({**attributes(name, spool.units), "coordinates": "elevation azimuth range"})
+    plane.setncatts({**attributes(name, units), "coordinates": "elevation azimuth range"})
     return plane
 
 

@@ -2,77 +2,70 @@
 
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import msgspec
 
-from ..processing.setup import Pulsing
+from ..processing.setup import Setup
 from ..processing.sweep_finder import SweepEnd
-from ..processing.values import Ray
+from ..processing.values import BETWEEN_SWEEPS, Ray
 from ..stream import wire
 
 
-@dataclass
-class Span:
-    """A sweep's place among the rays."""
+@dataclass(eq=False)
+class Stretch:
+    """A sweep, or the rays between two sweeps, with what a writer must know of them beforehand."""
 
-    first: int
-    rays: int
-    mode: str
-    fixed_angle: float
-    pulsing: Pulsing
+    offset: int
+    setup: Setup
+    earliest: float
+    latest: float
+    rays: int = 0
+    end: SweepEnd | None = None
+    # Each field, with its unit if the field table doesn't list it.
+    fields: dict[str, str] = field(default_factory=dict)
+    unavailable: dict[str, str] = field(default_factory=dict)
 
 
 class Spool:
-    """Rays on one range axis, and what a writer must know of them beforehand."""
-
-    def __init__(self, first: Ray, directory: Path) -> None:
-        self.first = first
-        self.longest = first
-        self.rays = 0
-        self.earliest = self.latest = first.time
-        self.units: dict[str, str] = {}
-        self.fields: dict[str, None] = {}
-        self.unavailable: dict[str, str] = {}
-        self.sweeps: list[Span] = []
-        self._pulsing = first.setup.pulsing
+    def __init__(self, directory: Path) -> None:
+        self.stretches: list[Stretch] = []
+        self._label: object = None
         # Not the system's temporary folder, which is often held in memory.
         self._file = tempfile.TemporaryFile(dir=directory)  # noqa: SIM115
 
-    def holds(self, ray: Ray) -> bool:
-        """CfRadial has one range axis. Rays may stop short of its end."""
-        drift_m = abs(ray.gate_spacing_m - self.first.gate_spacing_m) * ray.gates
-        return abs(ray.first_gate_m - self.first.first_gate_m) + drift_m < 0.01 * ray.gate_spacing_m
-
-    def add(self, ray: Ray) -> None:
-        record = msgspec.msgpack.encode(wire.encode_ray(ray))
-        self._file.write(len(record).to_bytes(4) + record)
-        self._pulsing = ray.setup.pulsing
-        self.rays += 1
-        self.longest = max(self.longest, ray, key=lambda each: each.gates)
-        self.earliest, self.latest = min(self.earliest, ray.time), max(self.latest, ray.time)
-        self.units |= ray.units
-        self.fields |= dict.fromkeys(ray.fields)
-        self.unavailable |= ray.unavailable
-
-    def end_sweep(self, end: SweepEnd) -> None:
-        """The sweep's rays are the last that were added."""
-        self.sweeps.append(
-            Span(self.rays - end.rays, end.rays, end.sweep_mode, end.fixed_angle, self._pulsing)
+    def add(self, item: Ray | SweepEnd) -> None:
+        if isinstance(item, SweepEnd):
+            self.stretches[-1].end = item
+            return
+        label = (
+            item.sweep,
+            item.sweep_mode == BETWEEN_SWEEPS,
+            item.gates,
+            item.first_gate_m,
+            item.gate_spacing_m,
         )
+        if label != self._label:
+            self._label = label
+            self.stretches.append(Stretch(self._file.tell(), item.setup, item.time, item.time))
+        record = msgspec.msgpack.encode(wire.encode_ray(item))
+        self._file.write(len(record).to_bytes(4) + record)
+        stretch = self.stretches[-1]
+        stretch.rays += 1
+        stretch.earliest, stretch.latest = min(stretch.earliest, item.time), max(stretch.latest, item.time)
+        stretch.fields |= {name: item.units.get(name, "") for name in item.fields}
+        stretch.unavailable |= item.unavailable
 
-    def batches(self, size: int) -> Iterator[list[Ray]]:
-        self._file.seek(0)
-        for start in range(0, self.rays, size):
-            yield [self._next() for _ in range(min(size, self.rays - start))]
+    def read(self, stretch: Stretch) -> Iterator[Ray]:
+        """Only once every ray has been added."""
+        self._file.seek(stretch.offset)
+        for _ in range(stretch.rays):
+            record = self._file.read(int.from_bytes(self._file.read(4)))
+            decoded = wire.decode(msgspec.msgpack.decode(record))
+            assert decoded is not None
+            assert isinstance(decoded[1], Ray)
+            yield decoded[1]
 
     def close(self) -> None:
         self._file.close()
-
-    def _next(self) -> Ray:
-        record = self._file.read(int.from_bytes(self._file.read(4)))
-        decoded = wire.decode(msgspec.msgpack.decode(record))
-        assert decoded is not None
-        assert isinstance(decoded[1], Ray)
-        return decoded[1]

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import msgspec
 
-from ..archive.output import Output, Written
+from ..archive.output import Output
+from ..archive.volume import Volume
 from ..config.settings import Settings
 from ..drivers.files import open_file
 from ..drivers.source import Health
@@ -21,7 +22,7 @@ _RECORDED = ("radar", "pulsing", "calibration", "clutter", "thresholds", "attenu
 
 @dataclass
 class Outcome:
-    files: list[Written]
+    files: dict[Path, Volume]
     misfires: int
     rays_lost: dict[str, int]
 

@@ -61,10 +61,11 @@ class ProductsStage:
         if band and profile and wanted.method != "none":
             freezing_m = self._settings.quality.freezing_level_m
             rain = profile.rain if freezing_m is None else profile.rain & (altitude_m < freezing_m)
-            rising = profile.phase_deg[rain]
+            rising = ray["PHIDP_CORR"][rain]
             if rising.size:
+                rise_deg = float(rising[-1] - rising[0])
                 pia = attenuation.zphi_pia(
-                    ray["DBZH"], rain, float(rising[-1] - rising[0]), ray.gate_spacing_m, band
+                    ray["DBZH"], rain, rise_deg, profile.noise_rise_deg, ray.gate_spacing_m, band
                 )
                 zdr_loss = pia * (band.beta_db_per_deg / band.alpha_db_per_deg)
         if wanted.gas_db_per_km is not None:

@@ -19,6 +19,8 @@ class SignalStage:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        inverted = {"VRADH": settings.calibration.invert_velocity, "PHIDP": settings.calibration.invert_phidp}
+        self._inverted = [name for name, wanted in inverted.items() if wanted]
 
     def process(self, measurement: Measurement) -> Ray:
         settings = self._settings
@@ -29,8 +31,7 @@ class SignalStage:
             value = covariances(value, dc_filter=settings.clutter.filter == "dc")
         if not isinstance(value, Ray):
             value = moments(value, min_snr_db=settings.thresholds.snr_db, min_sqi=settings.thresholds.sqi)
-        inverted = {"VRADH": settings.calibration.invert_velocity, "PHIDP": settings.calibration.invert_phidp}
-        value.fields = {name: -data if inverted.get(name) else data for name, data in value.fields.items()}
+        value.fields = value.fields | {name: -value[name] for name in self._inverted if name in value}
         return value
 
 

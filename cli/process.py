@@ -29,10 +29,11 @@ def process(
     with progress_bar(path.name) as advance:
         outcome = process_file(path, output, settings, advance)
     if len(outcome.files) > 1:
-        print(f"CfRadial has one range axis a file, so these sweeps go to {len(outcome.files)} files:")
-    for file in outcome.files:
-        sweeps, rays = _count(file.sweeps, "sweep"), _count(file.rays, "ray")
-        print(f"{file.path}: {sweeps}, {rays}, {_count(file.gates, 'gate')} of {file.gate_spacing_m:.4g} m")
+        print("Sweeps whose gates differ, or whose times overlap, can't share a CfRadial file. They are in:")
+    for file, volume in outcome.files.items():
+        sweeps, rays = _count(len(volume.sweeps), "sweep"), _count(volume.rays, "ray")
+        gates = f"{_count(volume.setup.gates, 'gate')} of {volume.setup.gate_spacing_m:.4g} m"
+        print(f"{file}: {sweeps}, {rays}, {gates}")
     if outcome.misfires:
         print(f"Left out: {_count(outcome.misfires, 'misfire')}")
     for reason, rays_lost in outcome.rays_lost.items():

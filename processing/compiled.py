@@ -1,6 +1,6 @@
 """How kernels are compiled.
 
-numba's cache follows a kernel's own file only. After a change here or in lanes.py, delete the
+numba's cache follows a kernel's own file only. After a change here or in lanes/, delete the
 __pycache__ folders.
 """
 
@@ -34,5 +34,5 @@ def kernel(*arguments: Any) -> Callable[[Function], Function]:
 
 
 def helper(function: Function) -> Function:
-    """A part of a kernel in the same file."""
+    """A part of a kernel."""
     return cast("Function", numba.njit(**_OPTIONS)(function))

@@ -76,7 +76,7 @@ def attributes(name: str, other_units: Mapping[str, str]) -> dict[str, str]:
 
 
 def in_table_order(names: Iterable[str]) -> list[str]:
-    given = list(names)
+    given = dict.fromkeys(names)
     return [name for name in FIELDS if name in given] + [name for name in given if name not in FIELDS]
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .fields import attributes, in_table_order
-from .setup import Floats, Pulsing
+from .setup import Floats, Pulsing, Setup
 from .sweep_finder import PPI, RHI, SECTOR, SweepEnd
 from .values import Ray
 
@@ -36,7 +36,7 @@ class Sweep:
                 "time": (along, times),
                 "azimuth": (along, [ray.azimuth for ray in rays], {"units": "degrees"}),
                 "elevation": (along, [ray.elevation for ray in rays], {"units": "degrees"}),
-                "range": ("range", first.range_m.copy(), range_attributes(first)),
+                "range": ("range", first.range_m.copy(), range_attributes(first.setup)),
                 "latitude": ((), or_nan(site.latitude), {"units": "degrees_north"}),
                 "longitude": ((), or_nan(site.longitude), {"units": "degrees_east"}),
                 "altitude": ((), or_nan(site.altitude_m), {"units": "meters"}),
@@ -62,15 +62,15 @@ def stack(rays: Sequence[Ray], name: str, gates: int) -> Floats:
     return values
 
 
-def range_attributes(ray: Ray) -> dict[str, str | float]:
+def range_attributes(setup: Setup) -> dict[str, str | float]:
     return {
         "units": "meters",
         "standard_name": "projection_range_coordinate",
         "long_name": "range to the centre of each gate",
         "axis": "radial_range_coordinate",
         "spacing_is_constant": "true",
-        "meters_to_center_of_first_gate": ray.first_gate_m,
-        "meters_between_gates": ray.gate_spacing_m,
+        "meters_to_center_of_first_gate": setup.first_gate_m,
+        "meters_between_gates": setup.gate_spacing_m,
     }
 
 

@@ -17,10 +17,24 @@ def ints(*values):
 
 
 def configuration(
-    mode="pp", *, gates=40, cave=64, pave=1, length=32, window=1, pri_1=500, pri_2=750, group=2000, sum_powers=0,
-    filtered=0, zero=2.0, azimuth_offset=0.0, site=b"Test site", offsets=(truth.OFFSET_H, truth.OFFSET_V),
+    mode="pp",
+    *,
+    gates=40,
+    cave=64,
+    pave=1,
+    length=32,
+    window=1,
+    pri_1=500,
+    pri_2=750,
+    group=2000,
+    sum_powers=0,
+    filtered=0,
+    zero=2.0,
+    azimuth_offset=0.0,
+    site=b"Test site",
+    offsets=(truth.OFFSET_H, truth.OFFSET_V),
     noise=(truth.NOISE_H_DBM, truth.NOISE_V_DBM),
-):  # fmt: skip
+):
     record = b"".join(
         (
             struct.pack("<ii1024sdidid", T0, 0, site, azimuth_offset, 0, 1.0, cave, 10.0),
@@ -58,9 +72,19 @@ def information(volts=(-1.1, 1.1), ohms=50.0, counts=(-32768, 32767)):
 
 
 def data(
-    block, *, index=0, archive=1, product=43, dimensions=(), azimuth=10.0, elevation=2.0, fir_gain=4.0, blocks=1,
-    gps=("N", 41.5, "W", 91.5), seconds=None,
-):  # fmt: skip
+    block,
+    *,
+    index=0,
+    archive=1,
+    product=43,
+    dimensions=(),
+    azimuth=10.0,
+    elevation=2.0,
+    fir_gain=4.0,
+    blocks=1,
+    gps=("N", 41.5, "W", 91.5),
+    seconds=None,
+):
     seconds, fraction = divmod(T0 + index * 0.128 if seconds is None else seconds, 1)
     header = b"".join(
         (

@@ -154,7 +154,10 @@ def _head(data: bytes, at: int) -> tuple[int, int, ByteOrder] | None:
     if packet_id == PULSE:
         if len(data) < at + SIZES[PULSE]:
             return None
-        _check_pulse(np.frombuffer(data, packets.layout(PULSE, order), 1, at)[0], length)
+        used = _pulse_bytes(np.frombuffer(data, packets.layout(PULSE, order), 1, at)[0])
+        # Padding is allowed, but not with the next pulse in it.
+        if used > length or (used < length and data[at + used : at + used + 4] == data[at : at + 4]):
+            raise _Invalid(f"a pulse states a length of {length:,} bytes, and its samples make it {used:,}")
     return packet_id, length, order
 
 
@@ -162,7 +165,7 @@ def _shape(header: Any) -> tuple[int, int, int]:
     return int(header["channels"]), max(int(header["burst_gates"]), 0) + int(header["gates"]), 2
 
 
-def _check_pulse(header: Any, length: int) -> None:
+def _pulse_bytes(header: Any) -> int:
     channels, samples, _ = _shape(header)
     gates, encoding = int(header["gates"]), int(header["encoding"])
     if not 1 <= gates <= MAX_GATES:
@@ -171,10 +174,7 @@ def _check_pulse(header: Any, length: int) -> None:
         raise _Invalid(f"a pulse states {channels} channels")
     if encoding not in packets.VALUE_TYPES:
         raise _Invalid(f"a pulse states the unknown sample encoding {encoding}")
-    if SIZES[PULSE] + 2 * channels * samples * int(packets.VALUE_TYPES[encoding][1]) > length:
-        raise _Invalid(
-            f"a pulse states {channels} × {samples:,} samples, more than its {length:,} bytes hold"
-        )
+    return SIZES[PULSE] + 2 * channels * samples * int(packets.VALUE_TYPES[encoding][1])
 
 
 def _search(data: bytes, start: int, stop: int, final: bool) -> tuple[int, bool]:

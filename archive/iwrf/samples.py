@@ -55,7 +55,7 @@ def bursts(pulses: Pulses, channel: int) -> Complexes:
     )
     stated = np.isfinite(phase_deg) & (phase_deg != packets.UNKNOWN)
     size: NDArray[Any] = np.where(np.isfinite(magnitude) & (magnitude >= 0), magnitude, 1)
-    if not size.any() and np.any(phase_deg[stated]):
+    if not np.any(pulses.headers["burst_magnitude"] > 0) and np.any(phase_deg[stated]):
         # The writer gives phases, and leaves the magnitudes unset.
         size = np.ones_like(size)
     samples: Complexes = (size * stated * np.exp(1j * np.radians(np.where(stated, phase_deg, 0)))).astype(

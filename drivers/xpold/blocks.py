@@ -10,7 +10,7 @@ from ...processing.errors import InputError
 from ...processing.geometry import wrap_deg
 from ...processing.limits import MAX_SAMPLES, check_ray_size
 from ...processing.setup import SPECTRAL_MODES, Beam, Complexes, Floats, Scan, Setup
-from ...processing.signal.doppler import lag_product
+from ...processing.signal.spectral_moments import lag_product
 from ...processing.values import Covariances, Dwell, Lag
 from . import assumed
 from .configuration import Configuration

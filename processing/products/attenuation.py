@@ -7,15 +7,20 @@ from ..setup import Floats
 from .bands import Coefficients
 
 _DB = np.log(10) / 10
-# Noise alone can lift the fitted phase by about this much.
-_NOISE_RISE_DEG = 4.0
 # How far rain may exceed the attenuation that its reflectivity suggests.
 _RAIN_SPREAD = 3.0
+# And how far it may seem to, where the beam is blocked or the radar miscalibrated by some 20 dB.
+_WIDEST_SPREAD = 50.0
 _GAS_SCALE_HEIGHT_M = 4000.0
 
 
 def zphi_pia(
-    dbz: Floats, rain: NDArray[np.bool_], rise_deg: float, gate_spacing_m: float, band: Coefficients
+    dbz: Floats,
+    rain: NDArray[np.bool_],
+    rise_deg: float,
+    noise_rise_deg: float,
+    gate_spacing_m: float,
+    band: Coefficients,
 ) -> Floats:
     """Two-way loss to the centre of each gate, from the measured Z and the rise of ΦDP across the rain.
 
@@ -29,7 +34,11 @@ def zphi_pia(
         return np.zeros(len(dbz), np.float32)
     expected_deg = 2 * band.a * total * gate_spacing_m / 1000 / band.alpha_db_per_deg
     # A rise that noise could have made counts only as far as the reflectivity bears it out.
-    rise_deg = min(rise_deg, max(_RAIN_SPREAD * expected_deg, 2 * (rise_deg - _NOISE_RISE_DEG)))
+    rise_deg = min(
+        rise_deg,
+        max(_RAIN_SPREAD * expected_deg, 2 * (rise_deg - noise_rise_deg)),
+        _WIDEST_SPREAD * expected_deg,
+    )
     left = np.exp(-_DB * band.b * band.alpha_db_per_deg * rise_deg)
     beyond = (total - before + weights / 2) / total
     pia: Floats = (np.log(left + beyond * (1 - left)) / (-_DB * band.b)).astype(np.float32)
@@ -40,5 +49,6 @@ def zphi_pia(
 def gas_path_km(range_m: Floats, altitude_m: Floats) -> Floats:
     """The path to each gate, as kilometres of air at sea level."""
     steps_m = np.diff(np.maximum(range_m, 0), prepend=np.float32(0))
-    path: Floats = np.cumsum(steps_m * np.exp(altitude_m / -_GAS_SCALE_HEIGHT_M)) / 1000
+    midway_m = altitude_m - np.diff(altitude_m, prepend=altitude_m[:1]) / 2
+    path: Floats = np.cumsum(steps_m * np.exp(midway_m / -_GAS_SCALE_HEIGHT_M)) / 1000
     return path

@@ -12,6 +12,7 @@ from ..geometry import wrap_deg
 from ..setup import Floats
 
 Mask = NDArray[np.bool_]
+Indices = NDArray[np.int64]
 Doubles = NDArray[np.float64]
 
 _MIN_RHOHV = 0.85
@@ -24,6 +25,9 @@ _MIN_RUN_GATES = 7
 _MIN_RUN_M = 750.0
 # A stretch of echo whose phase is this far off the trend of the rest is not rain.
 _OUTLIER_DEG = 25.0
+# Across a gap, the phase can rise this fast only where there is this much echo.
+_FASTEST_DEG_PER_M = 0.025
+_RAIN_DBZ = 20.0
 _SMOOTHING_M = 2000.0
 
 
@@ -33,9 +37,11 @@ class PhaseProfile:
     rain: Mask
     # Unfolded, never falling, held across gaps and beyond both ends. The system offset is still in it.
     phase_deg: Floats
-    # The smoothed phase where the rain starts, and that gate.
+    # The phase where the rain starts, and that gate.
     start_deg: float
     start_gate: int
+    # How far the phase's scatter alone could have lifted it.
+    noise_rise_deg: float
 
 
 def phase_profile(fields: Mapping[str, Floats], gate_spacing_m: float) -> PhaseProfile | None:
@@ -52,6 +58,8 @@ def phase_profile(fields: Mapping[str, Floats], gate_spacing_m: float) -> PhaseP
         return None
 
     half = max(3, round(_SMOOTHING_M / gate_spacing_m / 2))
+    echo = fields["DBZH"] >= _RAIN_DBZ if "DBZH" in fields else np.ones(len(phase), np.bool_)
+    gates = gates[_connected(phase, gates, np.cumsum(echo) * (gate_spacing_m * _FASTEST_DEG_PER_M))]
     unfolded = _unfold(phase[gates])
     trend = _rising_median(unfolded)
     close = np.abs(unfolded - trend) <= _OUTLIER_DEG
@@ -61,7 +69,10 @@ def phase_profile(fields: Mapping[str, Floats], gate_spacing_m: float) -> PhaseP
     rain = np.zeros(len(phase), np.bool_)
     rain[gates] = True
     held = fitted[np.maximum(np.cumsum(rain) - 1, 0)].astype(np.float32)
-    return PhaseProfile(rain, held, float(np.median(unfolded[: 2 * half])), int(gates[0]))
+    scatter_deg = float(np.sqrt(np.mean((unfolded - fitted) ** 2)))
+    return PhaseProfile(
+        rain, held, float(np.median(unfolded[: 2 * half])), int(gates[0]), 1 + 1.5 * scatter_deg
+    )
 
 
 class SystemPhase:
@@ -94,7 +105,7 @@ def _wrap(angle: float) -> float:
 
 
 @kernel(given("float32"), given("boolean"), scalar("int64"))
-def _steady_gates(phase: Floats, usable: Mask, min_run: int) -> NDArray[np.int64]:
+def _steady_gates(phase: Floats, usable: Mask, min_run: int) -> Indices:
     """Usable gates of low texture, in runs of at least `min_run`. A run may skip single gates."""
     size = len(phase)
     squares, steps = np.zeros(size + 1), np.zeros(size + 1)
@@ -117,6 +128,47 @@ def _steady_gates(phase: Floats, usable: Mask, min_run: int) -> NDArray[np.int64
     return chosen[: count if count - kept >= min_run else kept].copy()
 
 
+@helper
+def _can_follow(phase: Floats, gates: Indices, before: int, after: int, allowed_deg: Doubles) -> bool:
+    """Whether propagation could take the phase from gates[before] to gates[after]."""
+    leap = 0.0
+    for step in range(3):
+        leap += (
+            _wrap(phase[gates[min(after + step, len(gates) - 1)]] - phase[gates[max(before - step, 0)]]) / 3
+        )
+    return bool(
+        -_OUTLIER_DEG <= leap <= _OUTLIER_DEG + allowed_deg[gates[after]] - allowed_deg[gates[before]]
+    )
+
+
+@kernel(given("float32"), given("int64"), given("float64"))
+def _connected(phase: Floats, gates: Indices, allowed_deg: Doubles) -> Mask:
+    """Cut the gates where the phase leaps across a gap. Keep the longest piece, and those that continue it.
+
+    The others are clutter or second trip. `allowed_deg` is the most that it can have risen by each gate.
+    """
+    cuts = [0]
+    for index in range(1, len(gates)):
+        if gates[index] - gates[index - 1] > 2 and not _can_follow(
+            phase, gates, index - 1, index, allowed_deg
+        ):
+            cuts.append(index)
+    cuts.append(len(gates))
+    longest = int(np.argmax(np.diff(np.array(cuts))))
+    first, last = cuts[longest], cuts[longest + 1] - 1
+    keep = np.zeros(len(gates), np.bool_)
+    keep[first : last + 1] = True
+    for piece in range(longest + 1, len(cuts) - 1):
+        if _can_follow(phase, gates, last, cuts[piece], allowed_deg):
+            keep[cuts[piece] : cuts[piece + 1]] = True
+            last = cuts[piece + 1] - 1
+    for piece in range(longest - 1, -1, -1):
+        if _can_follow(phase, gates, cuts[piece + 1] - 1, first, allowed_deg):
+            keep[cuts[piece] : cuts[piece + 1]] = True
+            first = cuts[piece]
+    return keep
+
+
 @kernel(given("float32"))
 def _unfold(phase: Floats) -> Doubles:
     """Put each value on the turn nearest to a running mean. A step counts for at most 30°, so that a
@@ -132,7 +184,7 @@ def _unfold(phase: Floats) -> Doubles:
 
 
 @kernel(given("int64"), given("float64"), scalar("int64"))
-def _local_lines(gates: NDArray[np.int64], phase: Doubles, half: int) -> Doubles:
+def _local_lines(gates: Indices, phase: Doubles, half: int) -> Doubles:
     """A straight line through the values within `half` gates of each. Unlike a mean, it keeps a slope at
     the ends of the rain. The slope is shrunk a little, or a few noisy gates would give a wild one."""
     smooth = np.empty(len(phase))

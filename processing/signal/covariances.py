@@ -20,29 +20,30 @@ def covariances(dwell: Dwell, *, dc_filter: bool) -> Covariances:
     """Powers and the cross-correlation come from all pulses in every mode: a window would add scatter."""
     setup, pulsing = dwell.setup, dwell.setup.pulsing
     noise_dbm = setup.calibration.noise_h_dbm
-    turn, fired = phasors(dwell.transmit, dwell.pulses, 0.0 if noise_dbm is None else 10 ** (noise_dbm / 10))
+    transmit = np.ones(dwell.pulses, np.complex64) if dwell.transmit is None else dwell.transmit
+    turn, fired = phasors(
+        np.ascontiguousarray(transmit), 0.0 if noise_dbm is None else 10 ** (noise_dbm / 10)
+    )
     plan = plan_dwell(dwell.pulse_times_s, fired, pulsing)
     h = _wide_enough(dwell.h)
     v = h if dwell.v is None else _wide_enough(dwell.v)
-    if v.shape != h.shape or len(h) != dwell.pulses or h.shape[1] < setup.gates or len(pulsing.pri_us) > 2:
+    fits = v.shape == h.shape and len(h) == len(turn) == dwell.pulses and h.shape[1] >= setup.gates
+    if not fits or len(pulsing.pri_us) not in (1, 2):
         # The kernels check no bounds.
         raise ValueError(f"samples of {h.shape} and {v.shape} don't fit {dwell.pulses} pulses and {setup}")
 
     columns = -(-h.shape[1] // WIDTH) * WIDTH
     intervals = len(plan.edges) - 1
-    powers = np.zeros((pairs.POWER_ROWS, columns), np.float32)
-    products = np.zeros((pairs.PRODUCT_ROWS, columns), np.complex64)
+    powers = np.empty((pairs.POWER_ROWS, columns), np.float32)
+    products = np.empty((pairs.PRODUCT_ROWS, columns), np.complex64)
     means = np.empty((intervals, columns), np.complex64)
-    pairs.sum_pairs(h, v, turn, plan.pulses, plan.pairing, plan.edges, dc_filter, powers, products, means)
-    powers, products = (_ray(powers, h, setup.gates), _ray(products, h, setup.gates))
+    work = plan.pulses, plan.roles, plan.role_pairs, plan.edges, plan.weights
+    pairs.sum_pairs(h, v, turn, *work, dc_filter, powers, products, means)
+    powers, products = _ray(powers, h, setup.gates), _ray(products, h, setup.gates)
 
     lags = []
-    for index, (pri_us, count) in enumerate(zip(pulsing.pri_us, plan.pairs, strict=True)):
-        lag = Lag(
-            pri_us * 1e-6,
-            _mean(products[pairs.PRODUCT + index], count),
-            _mean(powers[pairs.PAIRED_POWER + index], count),
-        )
+    for index, pri_us in enumerate(pulsing.pri_us):
+        lag = Lag(pri_us * 1e-6, products[pairs.PRODUCT + index], powers[pairs.PAIRED_POWER + index])
         if pulsing.mode in SPECTRAL_MODES and pulsing.fft_length:
             spectrum = _spectrum(h, turn, plan, index, pulsing.fft_length, means)
             lag.spectrum = None if spectrum is None else _ray(spectrum, h, setup.gates)
@@ -52,11 +53,11 @@ def covariances(dwell: Dwell, *, dc_filter: bool) -> Covariances:
     return Covariances(
         setup,
         dwell.beam,
-        power_h=_mean(powers[pairs.POWER_H], used),
-        power_v=None if dwell.v is None else _mean(powers[pairs.POWER_V], used),
-        cross=None if dwell.v is None else _mean(products[pairs.CROSS], used),
+        power_h=powers[pairs.POWER_H],
+        power_v=None if dwell.v is None else powers[pairs.POWER_V],
+        cross=None if dwell.v is None else products[pairs.CROSS],
         lags=tuple(lags),
-        unfiltered_power_h=_mean(powers[pairs.UNFILTERED_H], used),
+        unfiltered_power_h=powers[pairs.UNFILTERED_H],
         pulses=dwell.pulses,
         misfires=dwell.pulses - used,
         noise_removed=intervals / used if dc_filter and used else 0.0,
@@ -90,8 +91,3 @@ def _ray(output: NDArray[Number], samples: Complexes, gates: int) -> NDArray[Num
     if output.shape[1] > width:
         output[:, width - WIDTH : width] = output[:, -WIDTH:]
     return output[:, width - gates : width]
-
-
-def _mean(total: NDArray[Number], count: int) -> NDArray[Number]:
-    total *= np.float32(1 / count if count else np.nan)
-    return total

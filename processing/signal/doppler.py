@@ -1,16 +1,20 @@
 """Velocity and width, from pulse pairs or from spectra, at one PRI or two."""
 
+import math
 from dataclasses import dataclass
-from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from ..compiled import given, kernel, scalar, written
+from ..compiled import given, helper, kernel, scalar, written
+from ..lanes import WIDTH, abs2, at_least, at_most, log, phase, put, rint, sqrt, take
 from ..setup import Complexes, Floats
 from ..values import Covariances, Lag
-from .spectra import twiddles, window
+from .spectral_moments import spectral_moments
 
-_TURN = np.float32(2 * np.pi)
+_TURN = 2 * math.pi
+# Rows of what each PRI shows: the phase step from pulse to pulse, its variance, and |R| over the power.
+_MEAN, _VARIANCE, _COHERENCE = range(3)
 
 
 @dataclass
@@ -22,147 +26,70 @@ class Doppler:
     nyquist: float
 
 
-@dataclass
-class _Phase:
-    """The phase step from pulse to pulse at one PRI: its mean and its variance, in radians."""
-
-    mean: Floats
-    variance: Floats
-    coherence: Floats
-
-
 def doppler(measured: Covariances, noise_mw: float, wavelength_m: float) -> Doppler:
     """v = −λ·φ/(4πT), and the width from the variance of φ in the same way."""
-    lags = measured.lags
-    if len(lags) == 2 and lags[1].pri_s >= 2 * lags[0].pri_s:
-        # Their difference is no shorter than the first, so it can unfold nothing.
-        lags = lags[:1]
-    steps = [_phase(lag, measured, noise_mw) for lag in lags]
-    pris = [lag.pri_s for lag in lags]
-    scale = wavelength_m / (4 * np.pi)
-    if len(lags) == 1:
-        rate, variance = steps[0].mean * (1 / pris[0]), steps[0].variance
-        nyquist = wavelength_m / (4 * pris[0])
-    else:
-        rate, variance = _unfold(steps[0].mean, steps[1].mean, *pris), steps[0].variance + steps[1].variance
-        nyquist = wavelength_m / (4 * (pris[1] - pris[0]))
-    width = np.sqrt(np.maximum(variance, 0) * (scale**2 / sum(pri**2 for pri in pris)))
-    return Doppler(rate * -scale, width, steps[0].coherence, nyquist)
-
-
-def _unfold(short: Floats, long: Floats, short_s: float, long_s: float) -> Floats:
-    """The phase's rate. The difference of the two steps picks the folds; the steps give the value."""
-    coarse = _nearest(long - short, np.float32(0)) * (short_s / (long_s - short_s))
-    short = _nearest(short, coarse)
-    long = _nearest(long, short * (long_s / short_s))
-    return (short + long) * (1 / (short_s + long_s))
-
-
-def _nearest(phase: Floats, target: Floats | np.float32) -> Floats:
-    unfolded: Floats = phase + _TURN * np.rint((target - phase) / _TURN)
-    return unfolded
-
-
-def _phase(lag: Lag, measured: Covariances, noise_mw: float) -> _Phase:
-    # The DC filter takes its share of the noise from the power, and the same amount from the product.
-    taken = noise_mw * measured.noise_removed
-    product, power = lag.product + taken, lag.power + taken
-    mean, size = np.angle(product), np.abs(product)
-    # For a Gaussian spectrum, |R| = S·exp(−variance/2).
-    variance: Floats = 2 * np.log(np.maximum(power - noise_mw, 0) / size)
-    if lag.spectrum is not None:
-        mean, variance = _spectral_phase(np.ascontiguousarray(lag.spectrum), measured, noise_mw)
-    return _Phase(mean, variance, np.minimum(size / power, 1))
-
-
-def lag_product(spectrum: Floats, tapered: bool) -> Complexes:
-    """R at one PRI from a spectrum, whose window has lowered it by the window's own correlation."""
-    length = len(spectrum)
-    taper = window(length, tapered)
-    turns = twiddles(length).conj() / np.float32(length * np.dot(taper[1:], taper[:-1]))
-    product = np.empty(spectrum.shape[1], np.complex64)
-    _weigh_bins(np.ascontiguousarray(spectrum), turns, product)
-    return product
-
-
-def _spectral_phase(spectrum: Floats, measured: Covariances, noise_mw: float) -> tuple[Floats, Floats]:
-    """Moments of the spectrum less its noise (thesis eq. 4.39), summed round the circle from the peak.
-
-    The peak is the circular mean, which one noisy bin can't move. Bins beyond four widths from it hold
-    only noise, and are left out, though never more than half of them.
-    """
-    length, gates = spectrum.shape
-    notch, broadening = _window_effects(length, measured.tapered)
-    floor = (noise_mw * (1 / length - measured.noise_removed * notch)).astype(np.float32)
-    taken = noise_mw * measured.noise_removed
-    product = lag_product(spectrum, measured.tapered) + taken
-    signal = spectrum.sum(axis=0) - (noise_mw - taken)
-    # Widened by the window, as the spectrum is.
-    rough = np.sqrt(np.fmax(2 * np.log(signal / np.abs(product)), 0) + broadening[-1])
-    reach = np.clip(4 * rough, np.pi / 2, np.pi)
-    mean, variance = np.empty((2, gates), np.float32)
-    _central_moments(spectrum, floor, np.angle(product), reach, _TURN / length, mean, variance)
-    variance -= np.interp(reach, np.linspace(0, np.pi, len(broadening)), broadening)
-    return _nearest(mean, np.float32(0)), variance
-
-
-@lru_cache(maxsize=16)
-def _window_effects(length: int, tapered: bool) -> tuple[Floats, Floats]:
-    """The spectrum of a constant, and the variance that the window adds to a sum that reaches 0..π."""
-    taper = window(length, tapered)
-    response = np.abs(np.fft.rfft(taper.astype(np.float64), 32 * length)) ** 2
-    response[0] /= 2
-    variance = np.cumsum(response * np.linspace(0, np.pi, len(response)) ** 2) / np.cumsum(response)
-    return (np.abs(np.fft.fft(taper)) ** 2).astype(np.float32), variance.astype(np.float32)
-
-
-@kernel(given("float32", 2), given("complex64"), written("complex64"))
-def _weigh_bins(spectrum: Floats, weights: Complexes, total: Complexes) -> None:
-    gates = len(total)
-    re, im = np.zeros(gates, np.float32), np.zeros(gates, np.float32)
-    for index in range(len(spectrum)):
-        row, weight = spectrum[index], weights[index]
-        for gate in range(gates):
-            re[gate] += row[gate] * weight.real
-            im[gate] += row[gate] * weight.imag
-    for gate in range(gates):
-        total[gate] = complex(re[gate], im[gate])
-
-
-@kernel(
-    given("float32", 2),
-    given("float32"),
-    given("float32"),
-    given("float32"),
-    scalar("float32"),
-    written("float32"),
-    written("float32"),
-)
-def _central_moments(
-    spectrum: Floats,
-    floor: Floats,
-    peak: Floats,
-    reach: Floats,
-    bin_rad: np.float32,
-    mean: Floats,
-    variance: Floats,
-) -> None:
-    gates = len(peak)
-    zeroth, first, second = (
-        np.zeros(gates, np.float32),
-        np.zeros(gates, np.float32),
-        np.zeros(gates, np.float32),
+    first, last = measured.lags[0], measured.lags[-1]
+    # Unless their difference is shorter than the first, two PRIs can unfold nothing.
+    dual = first.pri_s < last.pri_s < 2 * first.pri_s
+    short = _steps(first, measured, noise_mw)
+    long, long_s = (_steps(last, measured, noise_mw), last.pri_s) if dual else (short, first.pri_s)
+    velocity, width = np.empty((2, short.shape[1]), np.float32)
+    _motion(short, long, first.pri_s, long_s, wavelength_m / (4 * math.pi), velocity, width)
+    return Doppler(
+        velocity, width, short[_COHERENCE], wavelength_m / 4 / (long_s - first.pri_s or first.pri_s)
     )
-    for index in range(len(spectrum)):
-        row, noise, phase = spectrum[index], floor[index], np.float32(index) * bin_rad
-        for gate in range(gates):
-            away = phase - peak[gate]
-            away -= _TURN * np.float32(away > _TURN / np.float32(2))
-            power = (row[gate] - noise) * np.float32(abs(away) <= reach[gate])
-            zeroth[gate] += power
-            first[gate] += power * away
-            second[gate] += power * away * away
-    for gate in range(gates):
-        shift = first[gate] / zeroth[gate]
-        mean[gate] = peak[gate] + shift
-        variance[gate] = second[gate] / zeroth[gate] - shift * shift
+
+
+def _steps(lag: Lag, measured: Covariances, noise_mw: float) -> Floats:
+    steps = np.empty((3, len(lag.power)), np.float32)
+    _pair_steps(lag.product, lag.power, 1 / noise_mw, measured.noise_removed, steps)
+    if lag.spectrum is not None:
+        steps[:_COHERENCE] = spectral_moments(
+            lag.spectrum, noise_mw, measured.noise_removed, measured.tapered
+        )
+    return steps
+
+
+@kernel(given("complex64"), given("float32"), scalar("float64"), scalar("float64"), written("float32", 2))
+def _pair_steps(
+    products: Complexes, powers: Floats, scale: float, noise_removed: float, steps: Floats
+) -> None:
+    """`scale` brings the covariances to units of the noise."""
+    means, variances, coherences = steps[_MEAN], steps[_VARIANCE], steps[_COHERENCE]
+    for gate in range(0, len(powers), WIDTH):
+        # The DC filter takes its share of the noise from the power, and the same amount from the product.
+        product = take(products, gate) * scale + noise_removed
+        power = take(powers, gate) * scale + noise_removed
+        size = sqrt(abs2(product))
+        put(means, gate, phase(product))
+        # For a Gaussian spectrum, |R| = S·exp(−variance/2).
+        put(variances, gate, 2 * log((power - 1) / size))
+        put(coherences, gate, at_most(size / power, 1))
+
+
+@helper
+def _nearest(angle: Any, target: Any) -> Any:
+    return angle + _TURN * rint((target - angle) * (1 / _TURN))
+
+
+@kernel(*2 * [given("float32", 2)], *3 * [scalar("float64")], *2 * [written("float32")])
+def _motion(
+    short: Floats,
+    long: Floats,
+    short_s: float,
+    long_s: float,
+    metres_a_radian: float,
+    velocity: Floats,
+    width: Floats,
+) -> None:
+    """The steps' difference picks the folds, and the steps give the value. With one PRI, give it twice."""
+    first_steps, second_steps = short[_MEAN], long[_MEAN]
+    first_variances, second_variances = short[_VARIANCE], long[_VARIANCE]
+    for gate in range(0, len(velocity), WIDTH):
+        first, second = take(first_steps, gate), take(second_steps, gate)
+        if long_s > short_s:
+            first = _nearest(first, _nearest(second - first, 0) * (short_s / (long_s - short_s)))
+            second = _nearest(second, first * (long_s / short_s))
+        put(velocity, gate, (first + second) * (-metres_a_radian / (short_s + long_s)))
+        variance = at_least(take(first_variances, gate) + take(second_variances, gate), 0)
+        put(width, gate, sqrt(variance) * (metres_a_radian / math.hypot(short_s, long_s)))

@@ -1,71 +1,77 @@
 """From Covariances to a Ray of calibrated moments, DBTH to CCORH."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
+from ..compiled import given, kernel, scalar, written
 from ..errors import InputError
-from ..fields import in_table_order
-from ..setup import Calibration, Floats, Setup
+from ..lanes import WIDTH, abs2, at_most, decibels, if_at_least, phase, put, sqrt, take
+from ..setup import Complexes, Floats
 from ..values import Covariances, Ray
 from .doppler import doppler
 
-_NAN = np.float32(np.nan)
 _POLARIMETRIC = ("DBZV", "ZDR", "PHIDP", "RHOHV", "SNRV")
+_READ, _WRITTEN, _NUMBER = given("float32"), written("float32"), scalar("float64")
 
 
 def moments(measured: Covariances, *, min_snr_db: float, min_sqi: float) -> Ray:
     """The signal is the power less the noise. SNRH, SNRV and SQIH are never censored."""
     setup, calibration = measured.setup, measured.setup.calibration
-    offset_h, noise_h_dbm = _required(calibration.offset_h_db, calibration.noise_h_dbm, "h")
-    noise_h = 10 ** (noise_h_dbm / 10)
-    noise_left = 1 - measured.noise_removed
+    range_db, noise_left = (
+        _range_db(setup.gates, setup.first_gate_m, setup.gate_spacing_m),
+        1 - measured.noise_removed,
+    )
     unavailable: dict[str, str] = {}
 
-    with np.errstate(all="ignore"):
-        signal_h = measured.power_h - noise_h * noise_left
-        snr_h = _snr_db(signal_h, noise_h)
-        seen_h = _censor(snr_h >= min_snr_db)
-        to_dbz = _range_db(setup) + (noise_h_dbm + offset_h)
-        motion = doppler(measured, noise_h, setup.site.wavelength_m)
-        moving = seen_h + _censor(motion.coherence >= min_sqi)
-        fields = {
-            "DBZH": snr_h + to_dbz + seen_h,
-            "VRADH": motion.velocity + moving,
-            "WRADH": motion.width + moving,
-            "SNRH": snr_h,
-            "SQIH": motion.coherence,
-        }
+    def channel(
+        power: Floats, offset_db: float, noise_dbm: float, noise_left: float
+    ) -> tuple[Floats, Floats]:
+        snr, dbz = np.empty((2, setup.gates), np.float32)
+        _power(
+            power, 10 ** (-noise_dbm / 10), noise_left, range_db, noise_dbm + offset_db, min_snr_db, snr, dbz
+        )
+        return snr, dbz
 
-        if measured.unfiltered_power_h is None:
-            unavailable |= dict.fromkeys(("DBTH", "CCORH"), "the radar filtered the clutter itself")
-        else:
-            total = _snr_db(measured.unfiltered_power_h - noise_h, noise_h)
-            total += _censor(total >= min_snr_db)
-            fields["DBTH"] = total + to_dbz
-            fields["CCORH"] = np.minimum(snr_h - total, 0)
+    offset_h, noise_h = _required(calibration.offset_h_db, calibration.noise_h_dbm, "h")
+    snr_h, dbz_h = channel(measured.power_h, offset_h, noise_h, noise_left)
+    motion = doppler(measured, 10 ** (noise_h / 10), setup.site.wavelength_m)
+    _censor_motion(snr_h, motion.coherence, min_snr_db, min_sqi, motion.velocity, motion.width)
+    fields = {
+        "DBZH": dbz_h,
+        "VRADH": motion.velocity,
+        "WRADH": motion.width,
+        "SNRH": snr_h,
+        "SQIH": motion.coherence,
+    }
 
-        if measured.power_v is None or measured.cross is None:
-            unavailable |= dict.fromkeys(_POLARIMETRIC, "the radar has no V channel")
-        else:
-            offset_v, noise_v_dbm = _required(calibration.offset_v_db, calibration.noise_v_dbm, "v")
-            noise_v = 10 ** (noise_v_dbm / 10)
-            signal_v = measured.power_v - noise_v * noise_left
-            snr_v = _snr_db(signal_v, noise_v)
-            seen_v = _censor(snr_v >= min_snr_db)
-            seen = seen_h + seen_v
-            # Two roots, as the product of two weak powers would underflow.
-            correlation = np.abs(measured.cross) / (np.sqrt(signal_h) * np.sqrt(signal_v))
-            fields["DBZV"] = snr_v + _range_db(setup) + (noise_v_dbm + offset_v) + seen_v
-            fields["ZDR"] = snr_h - snr_v + (noise_h_dbm - noise_v_dbm + _zdr_offset_db(calibration)) + seen
-            fields["PHIDP"] = np.angle(measured.cross) * (180 / np.pi) + seen
-            fields["RHOHV"] = np.minimum(correlation, 1) + seen
-            fields["SNRV"] = snr_v
+    if measured.unfiltered_power_h is None:
+        unavailable |= dict.fromkeys(("DBTH", "CCORH"), "the radar filtered the clutter itself")
+    else:
+        removed, fields["DBTH"] = channel(measured.unfiltered_power_h, offset_h, noise_h, 1.0)
+        _clutter_removed(snr_h, min_snr_db, removed)
+        fields["CCORH"] = removed
+
+    if measured.power_v is None or measured.cross is None:
+        unavailable |= dict.fromkeys(_POLARIMETRIC, "the radar has no V channel")
+    else:
+        offset_v, noise_v = _required(calibration.offset_v_db, calibration.noise_v_dbm, "v")
+        snr_v, fields["DBZV"] = channel(measured.power_v, offset_v, noise_v, noise_left)
+        zdr_db = (
+            noise_h
+            - noise_v
+            + (offset_h - offset_v if calibration.zdr_offset_db is None else calibration.zdr_offset_db)
+        )
+        scales = 10 ** (-noise_h / 10), 10 ** (-noise_v / 10), noise_left
+        planes = np.empty((3, setup.gates), np.float32)
+        _polarimetry(measured.power_h, measured.power_v, measured.cross, *scales, zdr_db, min_snr_db, planes)
+        fields |= {"ZDR": planes[0], "PHIDP": planes[1], "RHOHV": planes[2], "SNRV": snr_v}
 
     return Ray(
         setup,
         measured.beam,
-        {name: fields[name] for name in in_table_order(fields)},
+        fields,
         nyquist=motion.nyquist,
         pulses=measured.pulses,
         misfires=measured.misfires,
@@ -81,24 +87,68 @@ def _required(offset_db: float | None, noise_dbm: float | None, channel: str) ->
     raise InputError(f"the source gives no calibration for {channel.upper()}; set {missing}")
 
 
-def _zdr_offset_db(calibration: Calibration) -> float:
-    if calibration.zdr_offset_db is not None:
-        return calibration.zdr_offset_db
-    return (calibration.offset_h_db or 0.0) - (calibration.offset_v_db or 0.0)
-
-
-def _snr_db(signal_mw: Floats, noise_mw: float) -> Floats:
-    snr: Floats = 10 * np.log10(signal_mw * (1 / noise_mw))
-    snr[np.isinf(snr)] = _NAN
-    return snr
-
-
-def _censor(keep: np.typing.NDArray[np.bool_]) -> Floats:
-    """Zero or NaN, to add to a field. 0/0 has no branch to mispredict, as `np.where` has."""
-    return np.float32(0) / keep
-
-
 @lru_cache(maxsize=16)
-def _range_db(setup: Setup) -> Floats:
-    range_km = setup.range_m / 1000
-    return np.where(range_km > 0, 20 * np.log10(np.abs(range_km) + 1e-30), _NAN)
+def _range_db(gates: int, first_m: float, spacing_m: float) -> Floats:
+    range_km = (first_m + spacing_m * np.arange(gates)) / 1000
+    return (20 * np.log10(np.where(range_km > 0, range_km, np.nan))).astype(np.float32)
+
+
+@kernel(_READ, _NUMBER, _NUMBER, _READ, _NUMBER, _NUMBER, _WRITTEN, _WRITTEN)
+def _power(
+    power: Floats,
+    scale: float,
+    noise_left: float,
+    range_db: Floats,
+    dbz_at_1_km: float,
+    min_snr_db: float,
+    snr: Floats,
+    dbz: Floats,
+) -> None:
+    """Z = SNR + the noise's dBZ at 1 km + 20·log10(r/km). `scale` brings the power to units of the noise."""
+    for gate in range(0, len(snr), WIDTH):
+        level = decibels(take(power, gate) * scale - noise_left)
+        put(snr, gate, level)
+        put(dbz, gate, if_at_least(level, min_snr_db, level + take(range_db, gate) + dbz_at_1_km, math.nan))
+
+
+@kernel(_READ, _READ, _NUMBER, _NUMBER, _WRITTEN, _WRITTEN)
+def _censor_motion(
+    snr: Floats, sqi: Floats, min_snr_db: float, min_sqi: float, velocity: Floats, width: Floats
+) -> None:
+    for gate in range(0, len(snr), WIDTH):
+        coherent = if_at_least(take(sqi, gate), min_sqi, 0, math.nan)
+        blank = if_at_least(take(snr, gate), min_snr_db, coherent, math.nan)
+        put(velocity, gate, take(velocity, gate) + blank)
+        put(width, gate, take(width, gate) + blank)
+
+
+@kernel(_READ, _NUMBER, _WRITTEN)
+def _clutter_removed(snr: Floats, min_snr_db: float, total: Floats) -> None:
+    """Turn the unfiltered SNR into CCORH."""
+    for gate in range(0, len(snr), WIDTH):
+        before = take(total, gate)
+        put(total, gate, if_at_least(before, min_snr_db, at_most(take(snr, gate) - before, 0), math.nan))
+
+
+@kernel(_READ, _READ, given("complex64"), *5 * [_NUMBER], written("float32", 2))
+def _polarimetry(
+    power_h: Floats,
+    power_v: Floats,
+    cross: Complexes,
+    scale_h: float,
+    scale_v: float,
+    noise_left: float,
+    zdr_db: float,
+    min_snr_db: float,
+    planes: Floats,
+) -> None:
+    """ZDR, ΦDP = arg(mean(V·conj(H))) and ρhv = |mean(V·conj(H))|/√(S_H·S_V), where both channels see."""
+    zdr, phidp, rhohv = planes[0], planes[1], planes[2]
+    least = 10 ** (min_snr_db / 10)
+    for gate in range(0, len(zdr), WIDTH):
+        h, v = take(power_h, gate) * scale_h - noise_left, take(power_v, gate) * scale_v - noise_left
+        blank = if_at_least(h, least, if_at_least(v, least, 0, math.nan), math.nan)
+        product = take(cross, gate) * math.sqrt(scale_h * scale_v)
+        put(zdr, gate, decibels(h / v) + zdr_db + blank)
+        put(phidp, gate, phase(product) * (180 / math.pi) + blank)
+        put(rhohv, gate, at_most(sqrt(abs2(product / h) * (h / v)), 1) + blank)

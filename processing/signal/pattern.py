@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..setup import Mode, Pulsing
+from ..setup import Floats, Mode, Pulsing
 
 Times = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -31,8 +31,11 @@ class Plan:
     pairing: Indices
     # Where each interval of the DC filter starts in `pulses`, and where the last one ends.
     edges: Indices
-    # Pairs at each PRI.
-    pairs: tuple[int, ...]
+    # For each of `pulses`: its role, a row of `role_pairs`, which has the PRI before it and the PRI after.
+    roles: Indices
+    role_pairs: Indices
+    # One over the number of pulses, then one over the number of pairs at each PRI. NaN if there are none.
+    weights: Floats
 
     def blocks(self, pri: int, length: int) -> Indices:
         """Starts, in `pulses`, of evenly spaced blocks that cover each run and overlap by about half."""
@@ -59,8 +62,12 @@ def _plan(times: bytes, fired: bytes, pri_us: tuple[float, ...], filter_pulses: 
     # Pulses on either side of an edge lose different means, so they make no pair.
     starts = np.flatnonzero(np.diff(pulses // filter_pulses, prepend=-1))
     pairing[starts] = UNPAIRED
-    pairs = tuple(int(np.count_nonzero(pairing == index)) for index in range(len(pri_us)))
-    return Plan(pulses, pairing, np.append(starts, len(pulses)), pairs)
+    # The first pulse is unpaired, which also suits what follows the last.
+    codes, roles = np.unique(3 * pairing + np.roll(pairing, -1) + 4, return_inverse=True)
+    counts = [len(pulses), *(np.count_nonzero(pairing == index) for index in range(len(pri_us)))]
+    weights = np.array([1 / count if count else np.nan for count in counts], np.float32)
+    role_pairs = np.column_stack(np.divmod(codes, 3)) - 1
+    return Plan(pulses, pairing, np.append(starts, len(pulses)), roles, role_pairs, weights)
 
 
 def matches(intervals: Times, pri: float | Times) -> NDArray[np.bool_]:

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..compiled import given, helper, kernel, written
-from ..lanes import WIDTH, abs2, fetch, keep, load, prefetch, store
+from ..lanes import WIDTH, abs2, fetch, keep, load, prefetch, scratch, store
 from ..setup import Complexes, Floats
 from .pattern import Indices
 
@@ -83,10 +83,7 @@ def sum_spectra(
     are laid out like the outputs of `sum_pairs`.
     """
     length = len(taper)
-    space = np.empty((4 * length + 1) * WIDTH, np.float32)
-    skip = -(np.int64(space.ctypes.data) // 4) % WIDTH
-    both = space[skip : skip + 4 * length * WIDTH].reshape(2, length, 2 * WIDTH)
-    source, target = both[0], both[1]
+    source, target = scratch(length, 2 * WIDTH), scratch(length, 2 * WIDTH)
     for at in range(0, spectrum.shape[1], WIDTH):
         gate = min(at, h.shape[1] - WIDTH)
         for block in range(len(blocks)):
