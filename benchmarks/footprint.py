@@ -32,7 +32,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         xpol = Commands(Path(folder))
         try:
-            for rays in (200, 2000):
+            for rays in (500, 5000):
                 xpol.run("emulate", "--iwrf", f"{rays}.iwrf", "--rays", rays)
                 size_mb = (xpol.folder / f"{rays}.iwrf").stat().st_size / 1e6
                 replay = sets("source.realtime=false", f"publish.bind={free_address()}")
@@ -45,11 +45,9 @@ def main():
                     f"{size_mb:,.0f} MB of IWRF:",
                     ", ".join(f"{name} {mb:.0f} MiB" for name, mb in peaks.items()),
                 )
-            for name, source in {"xpold": xpol.emulate(), "IWRF": "200.iwrf", "CfRadial": "200.nc"}.items():
+            for name, source in {"xpold": xpol.emulate(), "IWRF": "500.iwrf", "CfRadial": "500.nc"}.items():
                 times = [first_ray_s(xpol, source) for _ in range(5)]
-                print(
-                    f"first ray from {name}: median {statistics.median(times):.2f} s, worst {max(times):.2f} s"
-                )
+                print(f"first ray, {name}: median {statistics.median(times):.2f} s, worst {max(times):.2f} s")
         finally:
             xpol.end_all()
 

@@ -53,6 +53,14 @@ def report(sent, got):
         error = (got[name] - sent[name])[rain]
         error = (error + 180) % 360 - 180 if name == "PHIDP" else error
         print(f"| {name} | {np.nanmedian(error):+.3f} | {np.nanmean(error):+.3f} | {np.nanstd(error):.3f} |")
+    for low, high in ((0, 2.5), (2.5, 4), (4, 99)):
+        error = (got["VRADH"] - sent["VRADH"])[rain & (sent["WRADH"] >= low) & (sent["WRADH"] < high)]
+        good = abs(error) < 3
+        print(
+            f"Width {low} to {high} m/s, {error.size:,} gates: {good.mean():.1%} of VRADH within 3 m/s,",
+            end=" ",
+        )
+        print(f"with an SD of {error[good].std():.2f} m/s")
     still = abs(sent["VRADH"]) < 1
     for label, where in {"within 1 m/s of zero": rain & still, "faster": rain & ~still}.items():
         power = np.mean(10 ** ((got["DBZH"] - sent["DBZH"])[where] / 10))

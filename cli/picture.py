@@ -17,6 +17,7 @@ from ..processing.values import BETWEEN_SWEEPS, Ray
 _BINS = 200
 _HISTORY = 400
 _LEVELS = 32
+_RHI_TOP_KM = 15.0
 # Both rise steadily in lightness, or fall to the middle, so that they read without telling red from green.
 _RISING = ((35, 30, 90), (30, 100, 170), (40, 165, 150), (170, 200, 70), (255, 215, 80), (255, 250, 225))
 _DIVERGING = ((150, 220, 255), (40, 120, 200), (60, 60, 70), (205, 110, 40), (255, 220, 150))
@@ -42,6 +43,11 @@ class Picture:
         self._by_time: deque[Floats] = deque(maxlen=_HISTORY)
         self._last_angle: float | None = None
         self._past_zenith = False
+
+    @property
+    def caption(self) -> str:
+        height = f", {min(_RHI_TOP_KM, self.reach_km):.3g} km up" if self.kind == "RHI" else ""
+        return f"{self.kind} to {self.reach_km:.3g} km{height}"
 
     def suits(self, ray: Ray) -> bool:
         reach_km = float(ray.range_m[-1] + ray.gate_spacing_m / 2) / 1000
@@ -91,7 +97,7 @@ class Picture:
             return values, np.ones(values.shape, np.bool_)
         x, y = np.meshgrid((np.arange(width) + 0.5) / width, (np.arange(height)[::-1] + 0.5) / height)
         if self.kind == "RHI":
-            x, y = 2 * x - 1 if self._past_zenith else x, y * min(15 / self.reach_km, 1)
+            x, y = 2 * x - 1 if self._past_zenith else x, y * min(_RHI_TOP_KM / self.reach_km, 1)
             angle = np.arctan2(y, x)
         else:
             x, y = 2 * x - 1, 2 * y - 1

@@ -53,7 +53,7 @@ class View:
         for label, value in self._facts(self._ray, picture).items():
             facts.add_row(label, Text(_printable(value)))
         facts.add_row("", "")
-        facts.add_row("picture", Text(f"{picture.kind} to {picture.reach_km:.3g} km"))
+        facts.add_row("picture", picture.caption)
         facts.add_row(Text(_printable(picture.field)), picture.scale())
         drawn = picture.draw(
             2 * lines if picture.kind == "PPI" else min(room, 120), lines if beside else lines // 2

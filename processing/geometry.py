@@ -14,7 +14,8 @@ Angle = TypeVar("Angle", float, NDArray[Any])
 
 def wrap_deg(angle: Angle) -> Angle:
     """The same angle in −180..180."""
-    return (angle + 180.0) % 360.0 - 180.0
+    wrapped: Angle = (angle + 180.0) % 360.0 - 180.0
+    return wrapped
 
 
 def frequency_ghz(wavelength_m: float) -> float:

@@ -20,7 +20,7 @@ Doubles = NDArray[np.float64]
 
 # Optional values that a reader may give for each ray, by their CfRadial names.
 PER_RAY = ("nyquist_velocity", "prt", "prt_ratio", "pulse_width", "n_samples", "antenna_transition")
-_BLOCK_VALUES = 1 << 19
+_BLOCK_VALUES = 1 << 17
 _NO_ECHO_DBZ = -32.0
 _SWEEP_MODES = (
     *(PPI, SECTOR, RHI, POINTING, VERTICAL),

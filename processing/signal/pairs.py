@@ -20,7 +20,7 @@ POWER_H, POWER_V, UNFILTERED_H, PAIRED_POWER, POWER_ROWS = 0, 1, 2, 3, 5
 CROSS, PRODUCT, PRODUCT_ROWS = 0, 1, 3
 
 # Gates to prefetch ahead in each pulse. Tuned with the benchmark, as was reading four pulses side by side.
-_AHEAD = 8 * WIDTH
+_AHEAD = 12 * WIDTH
 
 # Columns of the scratch space, which has one row for each WIDTH gates.
 _ORIGIN_H, _ORIGIN_V, _LAST_H, _SUM_V, _CROSS, _POWER_V = range(0, 12 * WIDTH, 2 * WIDTH)
@@ -46,12 +46,14 @@ def _add_pulses(
         origin_h, origin_v = fetch(sums, row, _ORIGIN_H), fetch(sums, row, _ORIGIN_V)
         sum_v, cross, power_v = fetch(sums, row, _SUM_V), fetch(sums, row, _CROSS), load(sums, row, _POWER_V)
         last = fetch(sums, row, _LAST_H)
+        # Past the last gate, go on to the start of the pulses that come next.
+        ahead = gate + _AHEAD + (len(steps) - 1) * h.shape[1] * (gate + _AHEAD >= h.shape[1])
         for index in range(len(steps)):
             # Unsigned, or each look-up would test for a negative index.
             step = np.uint64(steps[0] + index)
             pulse, at = np.uint64(pulses[step]), _ROLES + roles[step] * _ROLE_SIZE
-            prefetch(h, pulse, gate + _AHEAD)
-            prefetch(v, pulse, gate + _AHEAD)
+            prefetch(h, pulse, ahead)
+            prefetch(v, pulse, ahead)
             x = load(h, pulse, gate) * phasors[pulse] - origin_h
             y = load(v, pulse, gate) * phasors[pulse] - origin_v
             sum_v += y

@@ -64,7 +64,7 @@ def _plan(times: bytes, fired: bytes, pri_us: tuple[float, ...], filter_pulses: 
     pairing[starts] = UNPAIRED
     # The first pulse is unpaired, which also suits what follows the last.
     codes, roles = np.unique(3 * pairing + np.roll(pairing, -1) + 4, return_inverse=True)
-    counts = [len(pulses), *(np.count_nonzero(pairing == index) for index in range(len(pri_us)))]
+    counts = [len(pulses), *(int(np.sum(pairing == index)) for index in range(len(pri_us)))]
     weights = np.array([1 / count if count else np.nan for count in counts], np.float32)
     role_pairs = np.column_stack(np.divmod(codes, 3)) - 1
     return Plan(pulses, pairing, np.append(starts, len(pulses)), roles, role_pairs, weights)
