@@ -23,6 +23,7 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.signal_speed
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.footprint
+	$(BIN)/python -m benchmarks.recovery
 
 clean:
 	rm -rf .venv .typing build dist *.egg-info

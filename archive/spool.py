@@ -65,6 +65,8 @@ class Spool:
             decoded = wire.decode(msgspec.msgpack.decode(record))
             assert decoded is not None
             assert isinstance(decoded[1], Ray)
+            # Rays that began like a sweep, and proved not to be one, have no end.
+            decoded[1].transition |= stretch.end is None
             yield decoded[1]
 
     def close(self) -> None:

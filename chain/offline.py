@@ -8,16 +8,13 @@ import msgspec
 
 from ..archive.output import Output
 from ..archive.volume import Volume
-from ..config.settings import Settings
+from ..config.settings import PROCESSING, Settings
 from ..drivers.files import open_file
 from ..drivers.source import Health
 from ..processing.errors import InputError
 from .labels import Labeller
 from .products import ProductsStage
 from .signal import SignalStage
-
-# The sections that shape the values in the file.
-_RECORDED = ("radar", "pulsing", "calibration", "clutter", "thresholds", "attenuation", "quality")
 
 
 @dataclass
@@ -37,7 +34,7 @@ def process_file(
     provenance = {
         "history": f"xpol process {path.name}",
         "xpoldaq_settings": msgspec.json.encode(
-            {name: getattr(settings, name) for name in _RECORDED}
+            {name: getattr(settings, name) for name in PROCESSING}
         ).decode(),
     }
     with Output(target, provenance, keep=path) as output:

@@ -20,10 +20,13 @@ _PRODUCTS = {"PHIDP_CORR", "QIND", *_CORRECTED, *_INDICES}
 
 
 class ProductsStage:
-    """It takes rays in order, since it follows the system phase from one to the next."""
+    """It takes rays in order, since it follows the system phase from one to the next.
+
+    `settings` may be replaced between rays.
+    """
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        self.settings = settings
         self._system_phase = phase.SystemPhase()
 
     def process(self, moments: Ray) -> Ray:
@@ -42,7 +45,7 @@ class ProductsStage:
             ray.unavailable["PHIDP_CORR"] = "the source has no PHIDP"
             return None
         profile = phase.phase_profile(ray.fields, ray.gate_spacing_m)
-        given = self._settings.calibration.system_phidp_deg
+        given = self.settings.calibration.system_phidp_deg
         if profile is None:
             ray.fields["PHIDP_CORR"] = np.zeros(ray.gates, np.float32)
         else:
@@ -52,18 +55,18 @@ class ProductsStage:
         return profile
 
     def _add_corrections(self, ray: Ray, profile: phase.PhaseProfile | None, altitude_m: Floats) -> None:
-        wanted, band = self._settings.attenuation, self._band(ray)
+        wanted, band = self.settings.attenuation, self._band(ray)
         if reason := self._obstacle(ray, band):
             ray.unavailable |= dict.fromkeys(_CORRECTED, reason)
             return
         pia = np.zeros(ray.gates, np.float32)
         zdr_loss = pia
         if band and profile and wanted.method != "none":
-            freezing_m = self._settings.quality.freezing_level_m
+            freezing_m = self.settings.quality.freezing_level_m
             rain = profile.rain if freezing_m is None else profile.rain & (altitude_m < freezing_m)
-            rising = ray["PHIDP_CORR"][rain]
-            if rising.size:
-                rise_deg = float(rising[-1] - rising[0])
+            if rain.any():
+                # From the ray's own start, so that it doesn't depend on the system offset.
+                rise_deg = max(float(profile.phase_deg[rain][-1]) - profile.start_deg, 0.0)
                 pia = attenuation.zphi_pia(
                     ray["DBZH"], rain, rise_deg, profile.noise_rise_deg, ray.gate_spacing_m, band
                 )
@@ -84,7 +87,7 @@ class ProductsStage:
             ray.fields["QI_ATT"] = quality.attenuation(pia)
 
     def _band(self, ray: Ray) -> Coefficients | None:
-        wanted, band = self._settings.attenuation, coefficients(ray.setup.site.frequency_ghz)
+        wanted, band = self.settings.attenuation, coefficients(ray.setup.site.frequency_ghz)
         if band is None or (wanted.alpha_db_per_deg is None and wanted.beta_db_per_deg is None):
             return band
         return dataclasses.replace(
@@ -100,7 +103,7 @@ class ProductsStage:
         frequency_ghz = ray.setup.site.frequency_ghz
         if "DBZH" not in ray:
             return "the source has no DBZH"
-        if self._settings.attenuation.method == "none":
+        if self.settings.attenuation.method == "none":
             return None
         if "PHIDP" not in ray:
             return "the source has no PHIDP"
@@ -115,6 +118,6 @@ class ProductsStage:
             ray.unavailable |= dict.fromkeys(("QI_AH", "QI_AV"), reason)
         else:
             fields["QI_AH"], fields["QI_AV"] = quality.beam_extent(ray.range_m, ray.elevation, beamwidth_deg)
-        fields["QI_ML"] = quality.melting_layer(altitude_m, self._settings.quality.freezing_level_m)
+        fields["QI_ML"] = quality.melting_layer(altitude_m, self.settings.quality.freezing_level_m)
         indices = [fields[name] for name in _INDICES if name in fields]
         fields["QIND"] = math.prod(indices, start=np.ones(ray.gates, np.float32))

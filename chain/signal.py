@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from msgspec.structs import asdict, replace
 
+from ..config import settings as sections
 from ..config.settings import Settings
 from ..processing.errors import InputError
 from ..processing.setup import DUAL_PRI_MODES, SPECTRAL_MODES, Calibration, Pulsing, Setup
@@ -24,7 +25,9 @@ class SignalStage:
 
     def process(self, measurement: Measurement) -> Ray:
         settings = self._settings
-        setup = _with_settings(measurement.setup, settings, not isinstance(measurement, Ray))
+        setup = _with_settings(
+            measurement.setup, settings.radar, settings.calibration, not isinstance(measurement, Ray)
+        )
         value = replace(measurement, setup=setup)
         if isinstance(value, Dwell):
             value.setup = replace(setup, pulsing=_pulsing(value, settings))
@@ -36,18 +39,18 @@ class SignalStage:
 
 
 @lru_cache(maxsize=16)
-def _with_settings(setup: Setup, settings: Settings, uncalibrated: bool) -> Setup:
+def _with_settings(
+    setup: Setup, radar: sections.Radar, given: sections.Calibration, uncalibrated: bool
+) -> Setup:
     """The source's setup, with each setting that is given in place of its own value."""
-    site = replace(
-        setup.site, **{key: value for key, value in asdict(settings.radar).items() if value is not None}
-    )
+    site = replace(setup.site, **{key: value for key, value in asdict(radar).items() if value is not None})
     return replace(
-        setup, site=site, calibration=_calibration(setup, settings) if uncalibrated else Calibration()
+        setup, site=site, calibration=_calibration(setup, given) if uncalibrated else Calibration()
     )
 
 
-def _calibration(setup: Setup, settings: Settings) -> Calibration:
-    given, source = settings.calibration, setup.calibration
+def _calibration(setup: Setup, given: sections.Calibration) -> Calibration:
+    source = setup.calibration
     # The thesis's constant leaves out the pulse length (eq. 4.34). Gates are usually spaced by one.
     pulse_db = 10 * math.log10(setup.pulsing.pulse_length_m or setup.gate_spacing_m)
     offset_h = source.offset_h_db if given.constant_h_db is None else given.constant_h_db - pulse_db

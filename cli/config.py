@@ -1,22 +1,54 @@
 """xpol config"""
 
+import json
+from typing import Annotated
+
 import typer
 
 from .options import ConfigFile, Overrides, settings_from
 
 app = typer.Typer(no_args_is_help=True, help="Check or print the settings.", rich_markup_mode=None)
 
+_REPORT = """\
+duty cycle           {duty_percent:.4f}%
+last gate            {last_gate_km:.1f} km
+unambiguous range    {unambiguous_range_km:.1f} km
+Nyquist velocity     {nyquist_m_s:.1f} m/s
+dwell                {dwell_ms:.1f} ms, {pulses} pulses
+data rate            {iq_int16_mb_s:.2f} MB/s as int16 I/Q, {covariance_mb_s:.2f} MB/s as covariances
+sensitivity          {sensitivity_10_km_dbz:.1f} dBZ at 10 km, \
+{sensitivity_last_gate_dbz:.1f} dBZ at the last gate"""
+
 
 @app.command()
-def check(config: ConfigFile = None, overrides: Overrides = None) -> None:
-    """Check every key's name, type and range."""
-    settings_from(config, overrides)
-    print("The settings are valid.")
+def check(
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    config: ConfigFile = None,
+    overrides: Overrides = None,
+) -> None:
+    """Check the settings against the hardware's limits, and print what follows from them."""
+    settings = settings_from(config, overrides)
+    from ..config.hardware import check_settings
+    from ..config.load import value_of
+    from ..drivers.xpold.figures import TYPICAL_KEYS, figures
+    from ..drivers.xpold.paxi import configuration_script
+
+    check_settings(settings)
+    configuration_script(settings.rcb, settings.control)
+    found, typical = figures(settings), [key for key in TYPICAL_KEYS if value_of(settings, key) is None]
+    if as_json:
+        print(json.dumps({**found, "typical": typical}))
+        return
+    print("The settings are valid.\n\n" + _REPORT.format_map(found))
+    for scan, start_s in zip(settings.schedule.scans, found["schedule_slots_s"], strict=False):
+        print(f"{scan.name + ' scan':21}{start_s:.1f} s into each {settings.schedule.period_s:g} s")
+    if typical:
+        print(f"\nThese are unset, and taken to be a typical XPOL's: {', '.join(typical)}.")
 
 
 @app.command()
 def show(config: ConfigFile = None, overrides: Overrides = None) -> None:
-    """Print the settings as TOML, with every default."""
+    """Print the settings as TOML, with every default. Secrets are hidden."""
     from ..config.load import to_toml
 
     print(to_toml(settings_from(config, overrides)))

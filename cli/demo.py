@@ -30,7 +30,7 @@ def demo(
     async def show() -> None:
         async with emulated_service(radar, settings) as service:
             stop, stopped = stop_event(seconds), asyncio.Event()
-            viewing = asyncio.create_task(watch(service.local_address, field, None, stopped))
+            viewing = asyncio.create_task(watch(service.local_address, field, stopped))
             viewing.add_done_callback(lambda _: stop.set())
             try:
                 await service.run(stop)

@@ -26,6 +26,12 @@ def emulate(
         Path | None, typer.Option(metavar="FILE", help="Write IWRF to this file and exit, without serving.")
     ] = None,
     rays: Annotated[int, typer.Option(min=1, help="How many rays --iwrf writes.")] = 360,
+    faults: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--fault", metavar="NAME@S[+S]", help="A fault, when it strikes, and how long it lasts."
+        ),
+    ] = None,
     config: ConfigFile = None,
     overrides: Overrides = None,
 ) -> None:
@@ -49,12 +55,29 @@ def emulate(
         print(f"{iwrf}: {rays:,} rays of {radar.configuration.pulses} pulses, {size_mb:,.1f} MB")
         return
 
-    from ..simulation.server import Emulator
+    from ..simulation.server import Emulator, parse_fault
+
+    planned = [parse_fault(text) for text in faults or ()]
 
     async def serve() -> None:
         stop, emulator = stop_event(), Emulator(radar, counts=samples is Samples.INT16)
         print(f"Emulating an XPOL at xpold://{host}:{await emulator.start(host, port)}", flush=True)
+        suffering = [asyncio.create_task(emulator.suffer(*fault)) for fault in planned]
         await stop.wait()
+        for task in suffering:
+            task.cancel()
         await emulator.stop()
 
     asyncio.run(serve())
+
+
+def upload_to_emulator(
+    script: Annotated[Path, typer.Argument(metavar="SCRIPT", help="A PAXI script.")],
+    host: Annotated[str, typer.Option(help="The emulator's address.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=1, max=65535)] = 3000,
+) -> None:
+    """The emulator's upload program, for control.upload_program."""
+    from ..config.text import read_text
+    from ..simulation.upload import send_script
+
+    send_script(read_text(script)[0].encode(), host, port)

@@ -1,5 +1,6 @@
 """The xpol command."""
 
+import io
 import os
 import sys
 from importlib.metadata import version
@@ -7,15 +8,24 @@ from typing import Annotated
 
 import typer
 
-from ..processing.errors import InputError
-from . import config, demo, emulate, listen, process, run
+from ..processing.errors import ControlError, InputError
+from . import config, demo, emulate, keys, listen, process, run, scan
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo.demo, run.run, process.process, listen.listen, emulate.emulate):
+for command in (
+    demo.demo,
+    run.run,
+    process.process,
+    listen.listen,
+    emulate.emulate,
+    emulate.upload_to_emulator,
+    keys.keys,
+):
     app.command()(command)
 app.add_typer(config.app, name="config")
+app.add_typer(scan.app, name="scan")
 
 
 def _show_version(asked: bool) -> None:
@@ -36,8 +46,13 @@ def xpol(
 def main() -> None:
     # No product here is large enough for BLAS's threads, which spin on the cores that the stages need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="xpol")
     except InputError as error:
         print(f"xpol: {error}", file=sys.stderr)
         sys.exit(2)
+    except ControlError as error:
+        print(f"xpol: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -16,14 +16,23 @@ def run(
 ) -> None:
     """Run the service: acquire, process and publish. On a file, it exits at the file's end."""
     import asyncio
+    import signal
 
-    from ..daemon.signals import exit_on_signal, stop_event
+    from ..daemon.signals import exit_on_signal, reloading, stop_event
 
     exit_on_signal()
-    settings = settings_from(config, [*(overrides or ()), *([f"source.url={source}"] if source else ())])
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    words = [*(overrides or ()), *([f"source.url={source}"] if source else ())]
+    settings = settings_from(config, words)
+    from ..config.hardware import check_before_reading
+    from ..config.load import load_settings
     from ..daemon.service import Service
 
+    check_before_reading(settings)
+
     async def serve() -> None:
-        await Service(settings).run(stop_event())
+        service = Service(settings)
+        async with reloading(lambda: service.reload(lambda: load_settings(config, words))):
+            await service.run(stop_event())
 
     asyncio.run(serve())

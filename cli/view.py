@@ -5,6 +5,7 @@ import time
 from collections import deque
 from contextlib import nullcontext, suppress
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 from rich.console import Console, RenderableType
@@ -114,6 +115,8 @@ class View:
         lost = ", ".join(f"{count:,} {reason}" for reason, count in status.get("blocks_lost", {}).items())
         facts["blocks lost"] = lost or "0"
         facts["misfires"] = f"{status.get('misfires', 0):,}"
+        if troubles := status.get("troubles"):
+            facts["trouble"] = "; ".join(troubles.values())
         return facts
 
 
@@ -133,10 +136,11 @@ def _printable(text: str) -> str:
     return "".join(each if each.isprintable() else "?" for each in text)
 
 
-async def watch(url: str, field: str | None, radar: str | None, stop: asyncio.Event) -> None:
+async def watch(url: str, field: str | None, stop: asyncio.Event, **options: Any) -> None:
+    """`options` are those of `subscribe`."""
     console = Console(highlight=False)
     # The view shows the count of missed rays, so there is no need for warnings.
-    async with subscribe(url, radar=radar, on_gap=lambda _: None) as subscription:
+    async with subscribe(url, on_gap=lambda _: None, **options) as subscription:
         view = View(url, field, subscription)
 
         async def receive() -> None:

@@ -2,16 +2,20 @@
 
 import difflib
 import json
+import re
 import tomllib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import msgspec
 import structlog
 from msgspec import inspect
+from msgspec.structs import replace
 
 from ..processing.errors import InputError
+from .secrets import HIDDEN, SECRET_KEYS, public
 from .settings import Settings
 from .text import read_text
 
@@ -30,34 +34,58 @@ def load_settings(path: Path | None = None, overrides: Sequence[str] = ()) -> Se
     for override in overrides:
         name, equals, text = override.partition("=")
         if not equals:
-            raise InputError(f"--set {override}: write it as section.key=value")
-        key = _known(name, "--set")
+            # Only its start, as the rest may be a password.
+            start = re.split(r"[^\w.]", name.strip())[0]
+            raise InputError(f"--set {start}: write it as section.key=value")
+        key = known_key(name, "--set")
         values[key] = _checked(key, _from_text(key, text.strip()), "--set")
-    sections: dict[str, dict[str, Any]] = {}
+    return with_values(Settings(), values)
+
+
+def changed(settings: Settings, changes: Mapping[str, Any], origin: str) -> Settings:
+    """The settings with new values for some dotted keys. None unsets a key."""
+    keys = {name: known_key(name, origin) for name in changes}
+    return with_values(settings, {key: _checked(key, changes[name], origin) for name, key in keys.items()})
+
+
+def value_of(settings: Settings, key: str) -> Any:
+    return attrgetter(key)(settings)
+
+
+def with_values(settings: Settings, values: Mapping[str, Any]) -> Settings:
     for key, value in values.items():
         section, _, name = key.partition(".")
-        sections.setdefault(section, {})[name] = value
-    settings = msgspec.convert(sections, Settings)
+        settings = replace(settings, **{section: replace(getattr(settings, section), **{name: value})})
     _check_together(settings)
     return settings
 
 
 def to_toml(settings: Settings) -> str:
-    """Every key, with those that are unset as comments."""
+    """Every key, with those that are unset as comments, and secrets hidden."""
     lines = []
-    for section, values in msgspec.to_builtins(settings).items():
+    for section, values in public(settings).items():
         lines += ["", f"[{section}]"]
-        for key, value in values.items():
-            # JSON's numbers, strings and lists are TOML's too, but for the DEL character.
-            text = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-            lines.append(f"# {key} is unset" if value is None else f"{key} = {text}")
+        lines += [
+            f"# {key} is unset" if value is None else f"{key} = {_toml(value)}"
+            for key, value in values.items()
+        ]
     return "\n".join(lines[1:])
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, tuple | list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    # JSON's numbers and strings are TOML's too, but for the DEL character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _from_file(path: Path) -> dict[str, Any]:
     text, assumed = read_text(path)
     try:
-        document = tomllib.loads(text)
+        # A no-break space comes with text that is pasted from a page.
+        document = tomllib.loads(re.sub(r"(?m)^[^\n\"']*", lambda plain: plain[0].replace("\xa0", " "), text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write lines like key = value under a [section], with text "
@@ -69,16 +97,21 @@ def _from_file(path: Path) -> dict[str, Any]:
             {f"{section}.{k}": v for k, v in table.items()} if isinstance(table, dict) else {section: table}
         )
         for name, value in entries.items():
-            key = _known(name, str(path))
+            key = known_key(name, str(path))
             if key in values:
                 raise InputError(f"{path}: {key} is given twice; keep one")
             values[key] = _checked(key, value, str(path))
             if assumed and isinstance(value, str) and not value.isascii():
-                log.warning("not UTF-8, so read as Windows-1252", file=str(path), key=key, value=value)
+                log.warning(
+                    "not UTF-8, so read as Windows-1252",
+                    file=str(path),
+                    key=key,
+                    value=HIDDEN if key in SECRET_KEYS else value,
+                )
     return values
 
 
-def _known(name: str, origin: str) -> str:
+def known_key(name: str, origin: str) -> str:
     key = name.strip().lower()
     if key in KEYS:
         return key
@@ -110,30 +143,32 @@ def _kind(key: str) -> inspect.Type:
 def _from_text(key: str, text: str) -> Any:
     """Text needs no quotes, and neither do the items of a list."""
     kind = _kind(key)
-    if isinstance(kind, inspect.VarTupleType):
-        return [item.strip(" \"'") for item in text.strip("[]").split(",")]
-    quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "\"'"
-    if quoted:
-        return text[1:-1]
     if isinstance(kind, inspect.StrType):
-        return text
+        quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "\"'"
+        return text[1:-1] if quoted else text
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        value = tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
-        return text
+        value = text
+    if isinstance(kind, inspect.VarTupleType) and not isinstance(value, list):
+        return [item.strip(" \"'") for item in text.strip("[]").split(",") if item.strip()]
+    return value
 
 
 def _checked(key: str, value: Any, origin: str) -> Any:
-    kind = _kind(key)
-    tidy = (
-        value.strip().lower() if isinstance(value, str) and not isinstance(kind, inspect.StrType) else value
-    )
+    kind, tidy, detail = _kind(key), value, ""
+    if isinstance(value, str) and isinstance(kind, inspect.VarTupleType):
+        tidy = [value]
+    elif isinstance(value, str) and not isinstance(kind, inspect.StrType):
+        # msgspec would take the word "null" for no value.
+        tidy = value.strip().lower().replace("null", "?")
     try:
-        if tidy != "null" or isinstance(kind, inspect.StrType):
-            return msgspec.convert(tidy, KEYS[key], strict=isinstance(kind, inspect.StrType))
-    except (msgspec.ValidationError, UnicodeError):
-        pass
-    raise InputError(f"{origin}: {key} can't be {value!r}; it takes {_describe(kind)}")
+        return msgspec.convert(tidy, KEYS[key], strict=isinstance(kind, inspect.StrType | inspect.DictType))
+    except (msgspec.ValidationError, UnicodeError) as error:
+        if key == "schedule.scans":
+            detail = f" ({error})"
+    shown = "that" if key in SECRET_KEYS or detail else repr(value)[:80]
+    raise InputError(f"{origin}: {key} can't be {shown}{detail}; it takes {_describe(kind)}")
 
 
 def _describe(kind: inspect.Type) -> str:
@@ -148,6 +183,12 @@ def _describe(kind: inspect.Type) -> str:
             what = "a whole number" if isinstance(kind, inspect.IntType) else "a number"
             lowest = f"above {kind.gt:g}" if kind.ge is None else f"from {kind.ge:g}"
             return f"{what} {lowest}" + ("" if kind.le is None else f" up to {kind.le:g}")
+        case inspect.UnionType():
+            return "a table whose type is point, ppi, sector, rhi, volume, birdbath or stop"
+        case inspect.DictType():
+            return "a table of plain words, each with a number, true, false or a plain word"
+        case inspect.StrType(pattern=str()):
+            return "one word of letters, digits and _"
         case inspect.StrType(max_length=int(longest)):
             return f"text of 1 to {longest} characters, in quotes"
     return "text in quotes"
@@ -162,6 +203,10 @@ def _check_together(settings: Settings) -> None:
         )
     if pulsing.fft_length and pulsing.pulses_per_ray and pulsing.fft_length > pulsing.pulses_per_ray:
         raise InputError("pulsing.fft_length is more than pulsing.pulses_per_ray; lower it")
+    if settings.control.enabled and not settings.control.upload_program:
+        raise InputError("control.enabled needs control.upload_program, the site's program that uploads PAXI")
+    if bool(settings.publish.secret_key) != bool(settings.publish.allowed_keys):
+        raise InputError("publish.secret_key and publish.allowed_keys go together; make keys with xpol keys")
     for key, endpoint, ends in (
         ("dwells", pipeline.dwells, {"acquisition", "signal"}),
         ("rays", pipeline.rays, {"signal", "products"}),

@@ -6,6 +6,7 @@ from msgspec import Meta, Struct
 
 from ..processing.limits import MAX_GATES, MAX_PULSES
 from ..processing.setup import Mode
+from .scans import Scan
 
 # Every number has both bounds, which also keeps out TOML's nan and inf.
 Decibels = Annotated[float, Meta(ge=-250, le=250)]
@@ -14,6 +15,10 @@ FftLength = Annotated[int, Meta(ge=4, le=MAX_PULSES)]
 Microseconds = Annotated[int, Meta(ge=10, le=100_000)]
 Metres = Annotated[float, Meta(ge=1, le=5_000)]
 Count = Annotated[int, Meta(ge=1, le=MAX_PULSES)]
+Megahertz = Annotated[float, Meta(ge=0.001, le=20_000)]
+Finite = Annotated[float, Meta(ge=-1e9, le=1e9)]
+# What may stand in a PAXI script as it is.
+Word = Annotated[str, Meta(pattern=r"^[A-Za-z_][A-Za-z0-9_]{0,63}\Z")]
 Stage = Literal["acquisition", "signal", "products"]
 
 
@@ -45,7 +50,7 @@ class Pulsing(Section, frozen=True):
 
 
 class Rcb(Section, frozen=True):
-    """The Radar Control Board. The emulator starts with these."""
+    """What the Radar Control Board should have. The emulator starts with these."""
 
     mode: Mode | None = None
     pri_1_us: Microseconds | None = None
@@ -59,6 +64,48 @@ class Rcb(Section, frozen=True):
     fft_length: FftLength | None = None
     sum_powers: bool | None = None
     use_clutter_filter: bool | None = None
+    clutter_filter_width_m_s: Annotated[float, Meta(ge=0, le=100)] | None = None
+    filter_bandwidth_mhz: Megahertz | None = None
+    lo_frequency_mhz: Megahertz | None = None
+    frequency_tracking_mode: Annotated[int, Meta(ge=0, le=255)] | None = None
+    running: bool | None = None
+    recording: bool | None = None
+    extra: Annotated[
+        dict[Word, bool | Annotated[int, Meta(ge=-(2**31), lt=2**31)] | Finite | Word], Meta(max_length=32)
+    ] = {}
+
+
+class Hardware(Section, frozen=True):
+    """The Iowa radars' limits. A site may tighten those that protect the radar, and can't loosen them."""
+
+    pulse_lengths_m: tuple[Metres, ...] = (7.5, 15.0, 30.0, 45.0, 75.0, 150.0)
+    gate_spacings_m: tuple[Metres, ...] = (15.0, 30.0, 75.0, 105.0, 150.0)
+    filter_bandwidths_mhz: tuple[Megahertz, ...] = (1.0, 1.5, 2.0, 5.0, 10.0, 20.0)
+    max_duty_percent: Annotated[float, Meta(gt=0, le=0.1)] = 0.1
+    min_elevation_deg: Annotated[float, Meta(ge=-2, le=182)] = -2.0
+    max_elevation_deg: Annotated[float, Meta(ge=-2, le=182)] = 182.0
+    max_rate_deg_s: Annotated[float, Meta(ge=0.1, le=20)] = 20.0
+    max_sustained_rate_deg_s: Annotated[float, Meta(ge=0.1, le=10)] = 10.0
+
+    @property
+    def slew_rate_deg_s(self) -> float:
+        """The fastest rate that is always allowed."""
+        return min(self.max_rate_deg_s, self.max_sustained_rate_deg_s)
+
+
+class Control(Section, frozen=True):
+    enabled: bool = False
+    upload_program: tuple[str, ...] = ()
+    timeout_s: Annotated[float, Meta(ge=0.1, le=600)] = 20.0
+    stall_s: Annotated[float, Meta(ge=0.1, le=3600)] = 15.0
+    fft_length_key: Word | None = None
+
+
+class Schedule(Section, frozen=True):
+    scans: Annotated[tuple[Scan, ...], Meta(max_length=100)] = ()
+    period_s: Annotated[float, Meta(ge=1, le=86_400)] = 300.0
+    offset_s: Annotated[float, Meta(ge=0, le=86_400)] = 0.0
+    gap_s: Annotated[float, Meta(ge=0, le=600)] = 3.0
 
 
 class Calibration(Section, frozen=True):
@@ -98,11 +145,33 @@ class Pipeline(Section, frozen=True):
     rays: str = "inproc://rays"
     queue_length: Annotated[int, Meta(ge=2, le=10_000)] = 64
     queue_mb: Annotated[int, Meta(ge=1, le=65_536)] = 128
+    hang_s: Annotated[float, Meta(ge=1, le=3600)] = 30.0
 
 
 class Publish(Section, frozen=True):
     bind: str = "tcp://127.0.0.1:5556"
     queue_length: Annotated[int, Meta(ge=1, le=100_000)] = 1_000
+    secret_key: str | None = None
+    allowed_keys: tuple[str, ...] = ()
+
+
+class Http(Section, frozen=True):
+    enabled: bool = True
+    host: Annotated[str, Meta(min_length=1, max_length=255)] = "127.0.0.1"
+    port: Annotated[int, Meta(ge=0, le=65_535)] = 9356
+
+
+class Mqtt(Section, frozen=True):
+    url: str | None = None
+    username: str | None = None
+    password: str | None = None
+    password_file: str | None = None
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    status_every_s: Annotated[float, Meta(ge=0.1, le=3600)] = 10.0
+    commands: bool = False
+    max_command_age_s: Annotated[float, Meta(ge=1, le=3600)] = 30.0
 
 
 class Settings(Section, frozen=True):
@@ -110,6 +179,9 @@ class Settings(Section, frozen=True):
     source: Source = Source()
     pulsing: Pulsing = Pulsing()
     rcb: Rcb = Rcb()
+    hardware: Hardware = Hardware()
+    control: Control = Control()
+    schedule: Schedule = Schedule()
     calibration: Calibration = Calibration()
     clutter: Clutter = Clutter()
     thresholds: Thresholds = Thresholds()
@@ -117,3 +189,9 @@ class Settings(Section, frozen=True):
     quality: Quality = Quality()
     pipeline: Pipeline = Pipeline()
     publish: Publish = Publish()
+    http: Http = Http()
+    mqtt: Mqtt = Mqtt()
+
+
+# The sections that shape a ray's values.
+PROCESSING = ("radar", "pulsing", "calibration", "clutter", "thresholds", "attenuation", "quality")

@@ -24,7 +24,7 @@ def read_text(path: Path) -> tuple[str, bool]:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
     if len(data) > MAX_BYTES:
-        raise InputError(f"{path} is larger than {MAX_BYTES >> 20} MiB, so it is no settings file")
+        raise InputError(f"{path} is larger than {MAX_BYTES >> 20} MiB; check the path")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -1,21 +1,30 @@
 """The acquisition stage: a source's measurements, onto the first link. This is the one place that sheds."""
 
 import asyncio
+import time
+from collections import deque
 from contextlib import aclosing, suppress
 
+from ..config.settings import Settings
 from ..drivers.source import Health, Source
-from ..processing.values import Ray
-from .links import End, Message, Report, Sender
+from ..drivers.xpold.progress import Progress
+from ..processing.values import Measurement, Ray
+from .links import End, Message, Report, Retune, Sender, Work
 
 _REPORT_EVERY_S = 0.5
 _DRAIN_S = 10.0
 _RETRY_S = 0.001
-# Subscribers that were waiting for the service try again every 100 to 200 ms.
-_JOIN_S = 0.4
+# Subscribers that were waiting for the service try again every 100 to 200 ms, and should get its first ray.
+_JOIN_S = 0.35
 
 
 class Acquisition:
-    def __init__(self, source: Source, health: Health, sender: Sender) -> None:
+    def __init__(
+        self, source: Source, health: Health, sender: Sender, progress: Progress | None = None
+    ) -> None:
+        self.latest: Measurement | None = None
+        self._progress = progress
+        self._clock_offsets: deque[float] = deque(maxlen=50)
         self._source, self._health, self._sender = source, health, sender
         self._pulses = 0
 
@@ -42,14 +51,20 @@ class Acquisition:
                     await self._send(End(), _DRAIN_S)
                 self._sender.close()
 
+    async def retune(self, settings: Settings) -> None:
+        await self._send(Retune(settings), None)
+
     async def _read(self) -> None:
         live = self._source.live
-        if not live:
-            # A file has no second chance, so its first rays must not go out before anyone can hear them.
-            await asyncio.sleep(_JOIN_S)
+        await asyncio.sleep(_JOIN_S)
         async with aclosing(self._source.measurements()) as measurements:
             async for measurement in measurements:
-                if not await self._send(measurement, 0 if live else None):
+                self.latest, beam, now = measurement, measurement.beam, time.time()
+                if live:
+                    self._clock_offsets.append(beam.time + beam.dwell_s / 2 - now)
+                if self._progress:
+                    self._progress.see((beam.azimuth, beam.elevation))
+                if not await self._send(Work(measurement, now), 0 if live else None):
                     self._health.lose("overload", cause="processing can't keep up with the radar")
                 self._pulses += 0 if isinstance(measurement, Ray) else measurement.pulses
 
@@ -65,4 +80,14 @@ class Acquisition:
 
     def _report(self) -> Report:
         health = self._health
-        return Report(health.connected, health.reconnects, self._pulses, dict(health.lost), health.hardware)
+        # The block that was held up least shows the clocks' difference best.
+        clock = {"clock_offset_s": max(self._clock_offsets)} if self._clock_offsets else {}
+        return Report(
+            health.connected,
+            health.reconnects,
+            self._pulses,
+            dict(health.lost),
+            health.hardware | clock,
+            health.resting,
+            health.troubles,
+        )

@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 
 from msgspec.structs import replace
 
-from ..config.settings import Pipeline, Settings
+from ..config.settings import Control, Mqtt, Pipeline, Settings
 from ..simulation.radar import Radar
 from ..simulation.server import Emulator
 from .service import Service
@@ -25,6 +25,10 @@ async def emulated_service(radar: Radar, settings: Settings) -> AsyncIterator[Se
                     settings.radar, frequency_ghz=site.frequency_ghz, beamwidth_deg=site.beamwidth_deg
                 ),
                 source=replace(settings.source, url=f"xpold://127.0.0.1:{port}"),
+                # A site's own settings must not let a demo steer its radar, or speak for it to the broker.
+                control=Control(),
+                mqtt=Mqtt(),
+                publish=replace(settings.publish, secret_key=None, allowed_keys=()),
                 pipeline=replace(settings.pipeline, stages=Pipeline().stages),
             )
         )

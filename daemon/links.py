@@ -12,7 +12,7 @@ import numpy as np
 import zmq
 from msgspec import Struct
 
-from ..config.settings import Pipeline
+from ..config.settings import Pipeline, Settings
 from ..processing.errors import InputError
 from ..processing.values import Covariances, Dwell, Ray
 
@@ -28,6 +28,26 @@ class Report(Struct, tag=True):
     pulses: int = 0
     lost: dict[str, int] = {}
     hardware: dict[str, Any] = {}
+    resting: bool = False
+    troubles: dict[str, str] = {}
+
+
+class Work(Struct, tag=True):
+    """A measurement or its moments, with the Unix time at which it arrived."""
+
+    value: Dwell | Covariances | Ray
+    arrived: float
+    signal_s: float = 0.0
+
+
+class Retune(Struct, tag=True):
+    """The processing settings for all that follows it, so that every stage changes at the same ray."""
+
+    settings: Settings
+
+
+class Vitals(Struct, tag=True):
+    readings: dict[str, float]
 
 
 class Lost(Struct, tag=True):
@@ -40,7 +60,7 @@ class End(Struct, tag=True):
     pass
 
 
-Message = Dwell | Covariances | Ray | Report | Lost | End
+Message = Work | Retune | Vitals | Report | Lost | End
 
 
 def bind(socket: zmq.Socket[bytes], endpoint: str, key: str) -> str:
@@ -65,6 +85,7 @@ class Sender:
         self._room_bytes = pipeline.queue_mb << 20
         self._in_flight: deque[tuple[zmq.MessageTracker, int]] = deque()
         self._abandoned = False
+        self.sent = 0
         endpoint = getattr(pipeline, key)
         try:
             self._socket.connect(endpoint)
@@ -99,6 +120,7 @@ class Sender:
 
         head = msgspec.msgpack.encode(message, enc_hook=set_aside)
         self._socket.send_multipart([head, *frames], copy=False)
+        self.sent += 1
 
     def abandon(self) -> None:
         """From any thread: discard messages from here on, so that nothing waits for a dead stage."""
@@ -106,6 +128,7 @@ class Sender:
 
     def close(self) -> None:
         self._socket.close(0 if self._abandoned else _LINGER_MS)
+        self.abandon()
 
 
 class Receiver:
@@ -113,6 +136,7 @@ class Receiver:
         self._socket = context.socket(zmq.PULL)
         self._socket.rcvhwm = pipeline.queue_length // 2
         self._socket.linger = 0
+        self.received = 0
         self._frames: list[zmq.Frame] = []
         self._decoder = msgspec.msgpack.Decoder(Message, dec_hook=self._array)
         bind(self._socket, getattr(pipeline, key), f"pipeline.{key}")
@@ -121,6 +145,7 @@ class Receiver:
         if not self._socket.poll(wait_ms):
             return None
         self._frames = self._socket.recv_multipart(copy=False)
+        self.received += 1
         try:
             message: Message = self._decoder.decode(self._frames[0].buffer)
         except msgspec.DecodeError:

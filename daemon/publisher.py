@@ -1,58 +1,100 @@
 """The published stream: rays, sweep boundaries, and a status each second."""
 
 import time
-from collections import Counter
 from collections.abc import Sequence
+from ipaddress import ip_address
 
 import structlog
 import zmq
+from zmq.auth.thread import ThreadAuthenticator
 
 from ..chain.labels import Labeller
-from ..config.settings import Settings
+from ..config.settings import Publish
 from ..processing.sweep_finder import SweepEnd
 from ..processing.values import Ray
 from ..stream import wire
-from .links import Report, bind
+from ..stream.keys import read_key
+from .links import bind
+from .monitor import Monitor
 
 log = structlog.get_logger()
 
 _STATUS_EVERY_S = 1.0
-_IDLE_S = 5.0
 # How long a slow subscriber may delay the exit.
 _LINGER_MS = 3_000
+_DOMAIN = "xpoldaq"
+# A subscriber sends only its handshake and its topics.
+_MAX_INCOMING_BYTES = 4_096
+
+
+class _AllowList:
+    def __init__(self, paths: Sequence[str]) -> None:
+        self._keys = {read_key(path) for path in paths}
+
+    def callback(self, _: str, key: bytes) -> bool:
+        if key not in self._keys:
+            log.warning("subscriber refused: its key is not in publish.allowed_keys", public_key=key.decode())
+        return key in self._keys
 
 
 class Publisher:
     """A send never waits: ZeroMQ drops what a subscriber has no room for, and only for that subscriber."""
 
-    def __init__(self, context: zmq.Context[zmq.Socket[bytes]], settings: Settings) -> None:
-        self.report = Report()
-        self.lost: Counter[str] = Counter()
+    def __init__(self, context: zmq.Context[zmq.Socket[bytes]], settings: Publish, monitor: Monitor) -> None:
+        self._monitor, self._labeller = monitor, Labeller()
+        monitor.run = self._labeller.run
+        self._status_due = 0.0
+        self._gate: ThreadAuthenticator | None = None
         self._socket = context.socket(zmq.PUB)
-        self._socket.sndhwm = settings.publish.queue_length
+        self._socket.sndhwm = settings.queue_length
         self._socket.linger = _LINGER_MS
-        self.address = bind(self._socket, settings.publish.bind, "publish.bind")
-        self._labeller = Labeller()
-        self._radar = settings.radar.name or "radar"
-        self._status_due = self._idle_at = 0.0
+        self._socket.maxmsgsize = _MAX_INCOMING_BYTES
+        # A subscriber that vanishes from a poor link would otherwise keep its queue for ever.
+        self._socket.tcp_keepalive, self._socket.tcp_keepalive_idle = 1, 60
+        try:
+            if settings.secret_key:
+                self._encrypt(context, settings.secret_key, settings.allowed_keys)
+            self.address = bind(self._socket, settings.bind, "publish.bind")
+        except BaseException:
+            self.release()
+            raise
+        scheme, _, place = self.address.partition("://")
+        if (
+            scheme == "tcp"
+            and not self._gate
+            and not ip_address(place.rpartition(":")[0].strip("[]")).is_loopback
+        ):
+            log.warning(
+                "the stream is open to the network; set publish.secret_key to close it", address=self.address
+            )
+
+    def _encrypt(
+        self, context: zmq.Context[zmq.Socket[bytes]], secret_key: str, allowed: Sequence[str]
+    ) -> None:
+        self._socket.curve_secretkey, allow_list = read_key(secret_key, secret=True), _AllowList(allowed)
+        self._socket.curve_server = True
+        self._socket.zap_domain = _DOMAIN.encode()
+        self._gate = ThreadAuthenticator(context)
+        self._gate.start()
+        self._gate.configure_curve_callback(_DOMAIN, allow_list)
 
     def publish(self, ray: Ray) -> None:
-        self._radar = ray.radar
-        self._idle_at = time.monotonic() + max(_IDLE_S, 5 * ray.beam.dwell_s)
         self._send(self._labeller.add(ray))
 
     def tick(self) -> None:
         now = time.monotonic()
         if now >= self._status_due:
             self._status_due = max(self._status_due, now - _STATUS_EVERY_S / 2) + _STATUS_EVERY_S
-            if now >= self._idle_at:
+            if not self._monitor.flowing:
                 self._send(self._labeller.flush())
-            self._send([self._status("idle" if now >= self._idle_at else "running")])
+            self._socket.send_multipart(wire.encode_notice(self._monitor.status(), self._labeller.run))
 
     def close(self) -> None:
-        status = self._status("stopped")
-        self._send([*self._labeller.flush(), status])
-        self._socket.close()
+        self._send(self._labeller.flush())
+        self._monitor.stopped = True
+        status = self._monitor.status()
+        self._socket.send_multipart(wire.encode_notice(status, self._labeller.run))
+        self.release()
         log.info(
             "stopped",
             rays_published=status.rays_published,
@@ -60,22 +102,13 @@ class Publisher:
             misfires=status.misfires,
         )
 
-    def _status(self, state: str) -> wire.Status:
-        report = self.report
-        return wire.Status(
-            radar=self._radar,
-            time=time.time(),
-            state=state,
-            source_connected=report.connected,
-            source_reconnects=report.reconnects,
-            pulses_received=report.pulses,
-            misfires=self._labeller.misfires,
-            rays_published=self._labeller.rays,
-            blocks_lost=dict(self.lost + Counter(report.lost)),
-            hardware=report.hardware,
-        )
+    def release(self) -> None:
+        # The socket first: with no authenticator, ZeroMQ would let any key in.
+        self._socket.close()
+        if self._gate:
+            self._gate.stop()
 
-    def _send(self, items: Sequence[Ray | SweepEnd | wire.Status]) -> None:
+    def _send(self, items: Sequence[Ray | SweepEnd]) -> None:
         for item in items:
             frames = (
                 wire.encode_ray(item)
@@ -83,3 +116,4 @@ class Publisher:
                 else wire.encode_notice(item, self._labeller.run)
             )
             self._socket.send_multipart(frames)
+            self._monitor.published(item)

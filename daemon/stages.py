@@ -2,8 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import structlog
 
@@ -11,71 +11,138 @@ from ..chain.products import ProductsStage
 from ..chain.signal import SignalStage
 from ..config.settings import Settings
 from ..processing.errors import InputError
-from ..processing.values import Covariances, Dwell, Ray
-from .links import End, Lost, Message, Receiver, Report, Sender
+from ..processing.signal.vitals import vitals
+from ..processing.values import Ray
+from .links import End, Lost, Message, Receiver, Report, Retune, Sender, Vitals, Work
+from .monitor import Monitor
 from .publisher import Publisher
+from .supervision import Heartbeats
 
 log = structlog.get_logger()
 
 _WAKE_MS = 100
 _DRAIN_S = 10.0
+_VITALS_EVERY_S = 1.0
 
-Value = TypeVar("Value")
+
+class Loop(ABC):
+    name: str
+
+    def __init__(self, inbox: Receiver, heartbeats: Heartbeats) -> None:
+        # For when no End message will come. The loop then ends once its queue is empty.
+        self.stop = threading.Event()
+        self._inbox, self._heartbeats = inbox, heartbeats
+
+    def run(self) -> None:
+        deadline = None
+        try:
+            while not isinstance(message := self._inbox.receive(0 if deadline else _WAKE_MS), End):
+                if deadline and (message is None or time.monotonic() > deadline):
+                    break
+                self._heartbeats.beat(self.name)
+                self._handle(message)
+                if self.stop.is_set():
+                    deadline = deadline or time.monotonic() + _DRAIN_S
+        finally:
+            self.stop.set()
+            self._inbox.close()
+            self._finish()
+            self._heartbeats.retire(self.name)
+
+    @abstractmethod
+    def _handle(self, message: Message | None) -> None:
+        """It gets None now and then while nothing comes."""
+
+    @abstractmethod
+    def _finish(self) -> None: ...
 
 
-def run_signal(
-    settings: Settings, inbox: Receiver, outbox: Sender, stop: threading.Event, *, strict: bool
-) -> None:
-    """If `strict`, input that can't be processed ends the service. That suits a file, and not a radar."""
-    stage = SignalStage(settings)
-    try:
-        for message in _until_end(inbox, stop):
-            if isinstance(message, Dwell | Covariances | Ray):
-                message = _attempt(stage.process, message, strict)
+class SignalLoop(Loop):
+    name = "signal"
+
+    def __init__(
+        self, settings: Settings, inbox: Receiver, outbox: Sender, heartbeats: Heartbeats, *, strict: bool
+    ) -> None:
+        """If `strict`, input that can't be processed ends the service. That suits a file, and not a radar."""
+        super().__init__(inbox, heartbeats)
+        self._stage, self._outbox, self._strict = SignalStage(settings), outbox, strict
+        self._vitals_due = 0.0
+
+    def _handle(self, message: Message | None) -> None:
+        if isinstance(message, Retune):
+            self._stage = SignalStage(message.settings)
+        if not isinstance(message, Work):
             if message is not None:
-                _pass_on(outbox, message, stop)
-    finally:
-        stop.set()
-        _pass_on(outbox, End(), stop)
-        inbox.close()
-        outbox.close()
-
-
-def run_products(settings: Settings, inbox: Receiver, publisher: Publisher, stop: threading.Event) -> None:
-    stage = ProductsStage(settings)
-    try:
-        for message in _until_end(inbox, stop):
-            if isinstance(message, Ray):
-                message = _attempt(stage.process, message, strict=False)
-            if isinstance(message, Ray):
-                publisher.publish(message)
-            elif isinstance(message, Report):
-                publisher.report = message
-            elif isinstance(message, Lost):
-                publisher.lost[message.reason] += 1
-            publisher.tick()
-    finally:
-        inbox.close()
-        publisher.close()
-
-
-def _until_end(inbox: Receiver, stop: threading.Event) -> Iterator[Message | None]:
-    """None now and then while nothing comes. Once `stop` is set, it ends when the queue is empty."""
-    deadline = None
-    while not isinstance(message := inbox.receive(0 if deadline else _WAKE_MS), End):
-        if deadline and message is None:
+                self._pass_on(message)
             return
-        yield message
-        if stop.is_set():
-            deadline = deadline or time.monotonic() + _DRAIN_S
-            if time.monotonic() > deadline:
-                return
+        value, start = message.value, time.monotonic()
+        ray = _attempt(lambda: self._stage.process(value), strict=self._strict)
+        self._pass_on(ray if isinstance(ray, Lost) else Work(ray, message.arrived, time.monotonic() - start))
+        if start >= self._vitals_due and not isinstance(value, Ray) and not isinstance(ray, Lost):
+            self._vitals_due = start + _VITALS_EVERY_S
+            self._pass_on(Vitals(vitals(value)))
+
+    def _finish(self) -> None:
+        self._pass_on(End())
+        self._outbox.close()
+
+    def _pass_on(self, message: Message) -> None:
+        """Wait for room, which makes acquisition shed. When stopping, wait only so long."""
+        deadline = time.monotonic() + _DRAIN_S
+        while not self._outbox.has_room(_WAKE_MS):
+            self._heartbeats.beat(self.name)
+            if self.stop.is_set() and time.monotonic() > deadline:
+                self._outbox.abandon()
+        self._outbox.send(message)
 
 
-def _attempt(process: Callable[[Value], Ray], value: Value, strict: bool) -> Ray | Lost:
+class ProductsLoop(Loop):
+    name = "products"
+
+    def __init__(
+        self,
+        settings: Settings,
+        inbox: Receiver,
+        publisher: Publisher,
+        monitor: Monitor,
+        heartbeats: Heartbeats,
+    ) -> None:
+        super().__init__(inbox, heartbeats)
+        self._stage, self._publisher, self._monitor = ProductsStage(settings), publisher, monitor
+
+    def _handle(self, message: Message | None) -> None:
+        match message:
+            case Work(value=Ray() as moments):
+                self._publish(moments, message)
+            case Retune():
+                self._stage.settings = message.settings
+            case Report():
+                self._monitor.report = message
+            case Vitals():
+                self._monitor.measure(message.readings)
+            case Lost():
+                self._monitor.lose(message.reason)
+        self._publisher.tick()
+
+    def _publish(self, moments: Ray, work: Work) -> None:
+        monitor, start = self._monitor, time.monotonic()
+        ray = _attempt(lambda: self._stage.process(moments), strict=False)
+        if isinstance(ray, Lost):
+            monitor.lose(ray.reason)
+            return
+        self._publisher.publish(ray)
+        monitor.latency.observe(max(time.time() - work.arrived, 0))
+        monitor.stage_time.labels("signal").observe(work.signal_s)
+        monitor.stage_time.labels("products").observe(time.monotonic() - start)
+
+    def _finish(self) -> None:
+        self._publisher.close()
+
+
+def _attempt(process: Callable[[], Ray], *, strict: bool) -> Ray | Lost:
     """One bad block costs one ray."""
     try:
-        return process(value)
+        return process()
     except InputError as error:
         if strict:
             raise
@@ -84,12 +151,3 @@ def _attempt(process: Callable[[Value], Ray], value: Value, strict: bool) -> Ray
     except Exception:
         log.exception("data lost", reason="error")
         return Lost("error")
-
-
-def _pass_on(outbox: Sender, message: Message, stop: threading.Event) -> None:
-    """Wait for room, which makes acquisition shed. When stopping, wait only so long."""
-    deadline = time.monotonic() + _DRAIN_S
-    while not outbox.has_room(_WAKE_MS):
-        if stop.is_set() and time.monotonic() > deadline:
-            return
-    outbox.send(message)

@@ -22,26 +22,30 @@ def open_file(path: Path, settings: Settings, health: Health) -> FileReader:
     kind = identify(path)
     if kind == "iwrf":
         return IwrfFile(path, settings.pulsing.pulses_per_ray, health)
-    return MomentFile(path, kind)
+    return MomentFile(path, kind, health)
 
 
 class MomentFile:
-    def __init__(self, path: Path, kind: str) -> None:
+    def __init__(self, path: Path, kind: str, health: Health) -> None:
         self.progress = 0.0
-        self._path, self._kind = path, kind
+        self._path, self._kind, self._health = path, kind, health
 
     def read(self) -> Iterator[Ray]:
         self.progress = 0.0
+        fields = given = 0
         try:
             for block in self._blocks():
-                if not block.fields:
-                    raise InputError("it holds no fields")
-                before = self.progress
-                for index, ray in enumerate(blocks.rays(block), 1):
-                    self.progress = before + (block.progress - before) * index / len(block.time)
+                before, count, kept = self.progress, len(block.time), 0
+                for kept, ray in enumerate(blocks.rays(block), 1):
+                    self.progress = before + (block.progress - before) * kept / count
                     yield ray
-            if not self.progress:
-                raise InputError("it holds no rays")
+                if kept < count:
+                    self._health.lose(
+                        "damaged", count - kept, f"{self._path} has rays with no time or no angles"
+                    )
+                fields, given = fields + len(block.fields), given + kept
+            if not (fields and given):
+                raise InputError("it holds no fields" if given else "it holds no rays with a time and angles")
         except InputError as error:
             raise InputError(f"{self._path}: {error}") from None
         except Exception as error:

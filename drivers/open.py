@@ -9,6 +9,7 @@ from .files import Replay, open_file
 from .iwrf import IwrfClient
 from .source import Health, Source
 from .xpold.client import XpoldClient
+from .xpold.control import RadarControl
 from .xpold.protocol import PORT
 
 _FORMS = "xpold://host:3000, iwrf://host:port or a file's path"
@@ -25,13 +26,25 @@ def open_source(settings: Settings, health: Health) -> Source:
         path = Path(unquote(url.partition("://")[2]) if scheme else url).expanduser()
         reader = open_file(path, settings, health)
         return Replay(reader, health, realtime=settings.source.realtime, repeat=settings.source.repeat)
-    try:
-        parts = urlsplit(url)
-        host, port = (parts.hostname or "").encode("idna").decode(), parts.port
-    except ValueError:
-        host, port = "", None
+    host, port = _address(url)
     if scheme == "xpold" and host:
         return XpoldClient(host, port or PORT, settings, health)
     if scheme == "iwrf" and host and port:
         return IwrfClient(host, port, settings.pulsing.pulses_per_ray, health)
     raise InputError(f"source.url can't be {url!r}; write it as {_FORMS}")
+
+
+def open_control(settings: Settings) -> RadarControl:
+    url = settings.source.url or ""
+    host, port = _address(url)
+    if not (url.lower().startswith("xpold://") and host):
+        raise InputError("control needs the radar's address; set source.url to xpold://host:3000")
+    return RadarControl(host, port or PORT)
+
+
+def _address(url: str) -> tuple[str, int | None]:
+    try:
+        parts = urlsplit(url)
+        return (parts.hostname or "").encode("idna").decode(), parts.port
+    except ValueError:
+        return "", None

@@ -20,6 +20,21 @@ class Health:
     reconnects: int = 0
     lost: Counter[str] = field(default_factory=Counter)
     hardware: dict[str, Any] = field(default_factory=dict)
+    # The radar says that it isn't transmitting, so no rays are due.
+    resting: bool = False
+    # Counts the changes of the radar's settings.
+    changes: int = 0
+    # What is wrong at present, by its kind.
+    troubles: dict[str, str] = field(default_factory=dict)
+
+    def trouble(self, kind: str, cause: str | None) -> None:
+        """Log a trouble when it begins or changes. A cause of None ends it."""
+        if cause is not None and cause != self.troubles.get(kind):
+            log.error("trouble", reason=kind, cause=cause)
+            self.troubles[kind] = cause
+        elif cause is None and kind in self.troubles:
+            del self.troubles[kind]
+            log.info("trouble is over", reason=kind)
 
     def lose(self, reason: str, blocks: int = 1, cause: object = None) -> None:
         """Count a loss. With a cause, it is logged too."""

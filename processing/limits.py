@@ -7,6 +7,8 @@ MAX_PULSES = 8_192
 # 16,384 gates by 4,096 pulses, with room for the gates at and before zero range.
 MAX_SAMPLES = 17_408 * 4_096
 MAX_SWEEP_RAYS = 20_000
+# Times run from 1970 to 2261, which every reader of our files can hold.
+LATEST_TIME_S = 9_200_000_000
 
 
 def check_ray_size(gates: int, pulses: int = 1) -> None:

@@ -5,6 +5,9 @@ of the other axis, a gap in time, or a change of the gates or pulses. What the s
 (`Beam.scan`) settles what motion can't, and a moment file's own sweeps are kept as they are.
 """
 
+import math
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from msgspec import Struct
@@ -26,13 +29,16 @@ _AXES = {PPI: _AZIMUTH, SECTOR: _AZIMUTH, RHI: _ELEVATION}
 
 # Less than this is jitter.
 _JITTER_DEG = 0.3
-# An axis that moves less than this in a dwell holds still.
-_STILL_DEG = 0.05
+# An axis that is slower than this holds still. It is judged over the last ray, and over a longer trail.
+_STILL_DEG_S = 0.25
+_TRAIL_S = 0.5
+# What follows a full turn and ends within this was only the antenna running on. It gets no SweepEnd.
+_OVERLAP_DEG = 15.0
 _STOPPED_S = 3.0
 _GAP_S = 5.0
 _LONGEST_POINTING_S = 60.0
-# A move in elevation alone is a step between two sweeps up to here, and then an RHI.
-_LARGEST_STEP_DEG = 6.0
+# In azimuth between RHIs, and in elevation between other sweeps. A longer move is a sweep itself.
+_LARGEST_STEP_DEG = (20.0, 6.0)
 
 
 class SweepEnd(Struct, tag=True):
@@ -55,6 +61,7 @@ class _Open:
 
     first: Ray
     last: Ray
+    after_turn: bool
     rays: int = 1
     axis: int | None = None
     direction: float = 0.0
@@ -73,10 +80,11 @@ class SweepFinder:
         self._open: _Open | None = None
         self._previous: Ray | None = None
         self._number = 0
-        # Elevation travelled since the last sweep, with the azimuth still.
-        self._climb_deg = 0.0
+        self._trail: deque[Beam] = deque(maxlen=256)
+        # How far one axis alone has moved since the last sweep.
+        self._stepped_deg = 0.0
         self._in_sectors = False
-        self._was_rhi = False
+        self._last_axis = _AZIMUTH
         # Once a source has shown that it numbers its sweeps, a sweep may overlap itself.
         self._numbered = False
 
@@ -88,14 +96,18 @@ class SweepFinder:
         if previous is not None and previous.beam.scan.label != scan.label:
             self._numbered = True
         step = _step(previous.beam, ray.beam) if previous is not None and joined else None
+        self._extend_trail(previous, ray.beam)
 
-        ended = None
+        ended, turned = None, False
         between = scan.mode == BETWEEN_SWEEPS or (scan.transition and not scan.exact)
         if self._open and (between or step is None or not self._extend(self._open, ray, step)):
+            false_start = self._open.after_turn and self._open.furthest < _OVERLAP_DEG and step is not None
+            turned = self._open.furthest > 340
             ended = self.flush()
+            ended = None if false_start else ended
         if self._open is None and not between and (scan.exact or self._may_start(ray.beam, step)):
-            self._open = _Open(ray, ray)
-            self._climb_deg = 0.0
+            self._open = _Open(ray, ray, after_turn=turned and not scan.exact)
+            self._stepped_deg = 0.0
 
         ray.sweep = self._number
         ray.sweep_mode = self._mode(self._open) if self._open else BETWEEN_SWEEPS
@@ -111,7 +123,7 @@ class SweepFinder:
         mode = self._mode(sweep)
         if mode in (PPI, SECTOR) and scan.mode not in (PPI, SECTOR) and not scan.exact:
             mode = PPI if sweep.furthest * (1 + 1 / sweep.rays) > 350 else SECTOR
-        self._was_rhi = mode == RHI
+        self._last_axis = _ELEVATION if mode == RHI else _AZIMUTH
         if mode == RHI:
             fixed_angle = (first.azimuth + sweep.mean(_AZIMUTH)) % 360
         else:
@@ -128,6 +140,14 @@ class SweepFinder:
             start_time=first.time,
             end_time=sweep.last.time,
         )
+
+    def _extend_trail(self, previous: Ray | None, beam: Beam) -> None:
+        trail = self._trail
+        if previous is None or not 0 <= beam.time - previous.time <= max(_GAP_S, 5 * beam.dwell_s):
+            trail.clear()
+        trail.append(beam)
+        while len(trail) > 2 and beam.time - trail[1].time >= _TRAIL_S:
+            trail.popleft()
 
     def _extend(self, sweep: _Open, ray: Ray, step: tuple[float, float]) -> bool:
         """Add the ray to the sweep, if it belongs there."""
@@ -148,6 +168,8 @@ class SweepFinder:
         elapsed = ray.time - sweep.first.time
         if abs(position[axis]) <= _JITTER_DEG:
             return elapsed < _LONGEST_POINTING_S
+        if ray.beam.scan.mode == POINTING:
+            return False
         sudden = sweep.rays >= 8 and abs(step[axis]) > 3 * abs(position[axis]) / sweep.rays
         if (
             sudden
@@ -185,20 +207,18 @@ class SweepFinder:
 
     def _may_start(self, beam: Beam, step: tuple[float, float] | None) -> bool:
         """Whether the antenna is in a sweep here, or still on its way to one."""
-        azimuth_moves, elevation_moves = (
-            _moves(rate, beam.dwell_s, None if step is None else step[axis])
-            for axis, rate in enumerate((beam.azimuth_rate, beam.elevation_rate))
-        )
-        if beam.scan.mode == RHI:
-            return not azimuth_moves
-        if not elevation_moves:
+        moving = [axis for axis in (_AZIMUTH, _ELEVATION) if _moves(self._trail, axis)]
+        if len(moving) != 1:
+            self._stepped_deg = 0.0
+            return not moving
+        axis = moving[0]
+        if beam.scan.mode in (*_AXES, POINTING, VERTICAL):
+            return axis == _AXES.get(beam.scan.mode or "", _AZIMUTH) and beam.scan.mode != POINTING
+        if step is None or axis == self._last_axis:
             return True
-        if azimuth_moves or beam.scan.mode is not None:
-            self._climb_deg = 0.0
-            return False
-        self._climb_deg += 0.0 if step is None else abs(step[_ELEVATION])
-        # With no step to go by, or straight after another RHI, this is an RHI from its first ray.
-        return step is None or self._was_rhi or self._climb_deg > _LARGEST_STEP_DEG
+        # Across the last sweep's axis, a short move is only the step to the next sweep.
+        self._stepped_deg += abs(step[axis])
+        return self._stepped_deg > _LARGEST_STEP_DEG[axis]
 
     def _mode(self, sweep: _Open) -> str:
         beam = sweep.last.beam
@@ -208,8 +228,8 @@ class SweepFinder:
         if axis is None and sweep.rays < 8:
             # Too early to tell from the angles.
             axis = _AXES.get(beam.scan.mode or "")
-            for each, rate in enumerate((beam.azimuth_rate, beam.elevation_rate)):
-                if axis is None and _moves(rate, beam.dwell_s, None):
+            for each in (_AZIMUTH, _ELEVATION):
+                if axis is None and _moves([beam], each):
                     axis = each
         if axis == _ELEVATION:
             return RHI
@@ -222,14 +242,16 @@ class SweepFinder:
         return SECTOR if self._in_sectors else PPI
 
 
-def _moves(rate: float | None, dwell_s: float, step: float | None) -> bool:
-    """An axis is still if either its rate or its last step says so: each can be noisy on its own."""
-    signs = [
-        abs(each) > _STILL_DEG
-        for each in (None if rate is None else rate * dwell_s, step)
-        if each is not None
-    ]
-    return bool(signs) and all(signs)
+def _moves(trail: Sequence[Beam], axis: int) -> bool:
+    """Whether the axis moves at the last of these beams. Jitter can fake any one sign, so all must agree."""
+    beam = trail[-1]
+    rate = (beam.azimuth_rate, beam.elevation_rate)[axis]
+    if len(trail) == 1:
+        return rate is not None and abs(rate) * beam.dwell_s > _JITTER_DEG / 6
+    # Over the trail it is the way travelled, as the axis may have turned back.
+    last_step = _step(trail[-2], beam)[axis] / max(beam.time - trail[-2].time, beam.dwell_s, 1e-3)
+    farthest = max(abs(_step(each, beam)[axis]) for each in trail) / max(beam.time - trail[0].time, 1e-3)
+    return min(abs(last_step), farthest, math.inf if rate is None else abs(rate)) > _STILL_DEG_S
 
 
 def _step(before: Beam, after: Beam) -> tuple[float, float]:

@@ -28,22 +28,31 @@ class Position:
     elevation: float
     azimuth_rate: float
     elevation_rate: float
+    scan_mode: int
 
 
 class Antenna:
-    """It moves in straight lines between waypoints, and starts again after the last."""
+    """It moves in straight lines between waypoints. After the last it starts again, or stays there.
+
+    Each leg has a scan mode for the status record.
+    """
 
     def __init__(
-        self, times_s: Sequence[float], angles: Sequence[tuple[float, float]], scan_mode: int
+        self,
+        times_s: Sequence[float],
+        angles: Sequence[tuple[float, float]],
+        modes: Sequence[int],
+        *,
+        repeat: bool = True,
     ) -> None:
-        self.scan_mode = scan_mode
+        self._modes, self._repeat = modes, repeat
         self._times, self._angles = np.array(times_s), np.array(angles, float)
 
     @classmethod
     def scanning(cls, name: ScanName, rate_deg_s: float) -> "Antenna":
         scan_mode, angles = _SCANS[name]
         legs = np.maximum(np.abs(np.diff(angles, axis=0)).max(axis=1), 1) / rate_deg_s
-        return cls([0, *np.cumsum(legs)], angles, scan_mode)
+        return cls([0, *np.cumsum(legs)], angles, [scan_mode] * len(legs))
 
     @classmethod
     def following(
@@ -53,12 +62,21 @@ class Antenna:
         path = np.array([*angles, angles[0]])
         path[1:, 0] = path[0, 0] + np.cumsum(wrap_deg(np.diff(path[:, 0])))
         times_s = (np.arange(len(path)) + 0.5) * dwell_s
-        return cls(times_s.tolist(), path.tolist(), _SCAN_CODES.get(sweep_mode or "", 1))
+        return cls(times_s.tolist(), path.tolist(), [_SCAN_CODES.get(sweep_mode or "", 1)] * len(angles))
+
+    @classmethod
+    def standing(cls, position: Position, scan_mode: int = 0) -> "Antenna":
+        return cls([0, 1], [(position.azimuth, position.elevation)] * 2, [scan_mode])
 
     def at(self, elapsed_s: float) -> Position:
         start_s = self._times[0]
+        if not self._repeat and not start_s <= elapsed_s < self._times[-1]:
+            azimuth, elevation = self._angles[0 if elapsed_s < start_s else -1]
+            return Position(float(azimuth % 360), float(elevation), 0.0, 0.0, 0)
         now_s = start_s + (elapsed_s - start_s) % (self._times[-1] - start_s)
         leg = min(int(np.searchsorted(self._times, now_s, side="right")), len(self._times) - 1) - 1
         rates = (self._angles[leg + 1] - self._angles[leg]) / (self._times[leg + 1] - self._times[leg])
         azimuth, elevation = self._angles[leg] + rates * (now_s - self._times[leg])
-        return Position(float(azimuth % 360), float(elevation), float(rates[0]), float(rates[1]))
+        return Position(
+            float(azimuth % 360), float(elevation), float(rates[0]), float(rates[1]), self._modes[leg]
+        )

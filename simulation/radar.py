@@ -24,8 +24,6 @@ MAX_PULSES = 1_024
 TRANSMIT_SAMPLE_DBM = -20.0
 
 _IOWA = Site("XPOL", 41.64, -91.54, 220.0, assumed.FREQUENCY_GHZ, assumed.BEAMWIDTH_DEG)
-_CONSTANTS_DB = (66.94, 67.94)
-_NOISE_DBM = (-71.5, -72.7)
 _FASTEST_DEG_S = 20.0
 
 
@@ -77,7 +75,7 @@ class Radar:
             dwell_s,
             position.azimuth_rate,
             position.elevation_rate,
-            Scan(protocol.SCAN_MODES.get(self.antenna.scan_mode)),
+            Scan(protocol.SCAN_MODES.get(position.scan_mode)),
         )
         return Dwell(setup, beam, samples[0], samples[1], times_s, samples[1, :, transmit_gate].copy())
 
@@ -102,7 +100,7 @@ def build_radar(
     site = _overlay(site, settings.radar)
     configuration = _configured(replace(configuration, site=site.name or ""), settings)
 
-    dwell_s = configuration.timing()[1]
+    dwell_s = configuration.dwell_s
     if weather and scan is None:
         angles = [(ray.azimuth, ray.elevation) for ray in weather.rays]
         antenna = Antenna.following(angles, dwell_s, weather.rays[0].beam.scan.mode)
@@ -122,37 +120,41 @@ def _overlay(site: Site, other: Any) -> Site:
 
 
 def _calibrated(configuration: Configuration) -> Configuration:
-    offset_h, offset_v = (each - 10 * math.log10(configuration.pulse_length_m) for each in _CONSTANTS_DB)
+    offset_h, offset_v = (
+        each - 10 * math.log10(configuration.pulse_length_m) for each in assumed.CONSTANTS_DB
+    )
     return replace(
         configuration,
         offset_h_db=offset_h,
         offset_v_db=offset_v,
-        noise_h_dbm=_NOISE_DBM[0],
-        noise_v_dbm=_NOISE_DBM[1],
+        noise_h_dbm=assumed.NOISE_DBM[0],
+        noise_v_dbm=assumed.NOISE_DBM[1],
     )
 
 
 def _configured(configuration: Configuration, settings: Settings) -> Configuration:
-    changes = _given(settings.rcb)
-    if "gate_spacing_m" in changes:
-        changes["metres_per_gate"] = changes.pop("gate_spacing_m")
+    rcb, changes = settings.rcb, {}
     pulse_db = 10 * math.log10(configuration.pulse_length_m)
     for key, value in _given(settings.calibration).items():
         if key.startswith("constant_"):
             changes[key.replace("constant_", "offset_")] = value - pulse_db
         elif key.endswith("_dbm"):
             changes[key] = value
-    if "group_interval_us" not in changes and changes.keys() & {"mode", "pri_1_us", "pri_2_us"}:
+    if rcb.group_interval_us is None and (rcb.mode or rcb.pri_1_us or rcb.pri_2_us):
         # Stretched to fit, so that the groups follow each other with no gap.
         changes["group_interval_us"] = 0
-    configuration = replace(configuration, **changes)
-    if "clutter_averages" not in changes and configuration.mode.startswith("fft"):
+    configuration = replace(configuration.with_rcb(rcb), **changes)
+    if rcb.clutter_averages is None and configuration.mode.startswith("fft"):
         blocks = max(128 // configuration.fft_length // len(configuration.pri_us), 1)
         configuration = replace(configuration, clutter_averages=blocks)
+    check_emulable(configuration)
+    return configuration
+
+
+def check_emulable(configuration: Configuration) -> None:
     configuration.check()
     if configuration.pulses > MAX_PULSES:
         raise InputError(
             f"the [rcb] settings make dwells of {configuration.pulses:,} pulses, and the emulator's limit is "
             f"{MAX_PULSES:,}; lower rcb.clutter_averages, rcb.post_averages or rcb.fft_length"
         )
-    return configuration

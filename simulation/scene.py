@@ -8,6 +8,7 @@ import numpy as np
 
 from ..archive.formats import identify
 from ..drivers.files import MomentFile
+from ..drivers.source import Health
 from ..drivers.xpold.configuration import Configuration
 from ..processing.errors import InputError
 from ..processing.geometry import SPEED_OF_LIGHT_M_S, wrap_deg
@@ -81,6 +82,7 @@ class Scene:
             gates=setup.gates + before,
             zero_range_gate=zero_range_gate,
             metres_per_gate=setup.gate_spacing_m,
+            gate_spacing_m=setup.gate_spacing_m,
             offset_h_db=offset_db,
             offset_v_db=offset_db + usual.offset_v_db - usual.offset_h_db,
         )
@@ -91,7 +93,7 @@ def _first_sweep(path: Path) -> list[Ray]:
     if kind == "iwrf":
         raise InputError(f"{path} holds pulses, and a scene needs moments; run xpol process on it first")
     rays: list[Ray] = []
-    for ray in MomentFile(path, kind).read():
+    for ray in MomentFile(path, kind, Health()).read():
         scan = ray.beam.scan
         if scan.mode == BETWEEN_SWEEPS:
             continue

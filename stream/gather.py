@@ -19,15 +19,17 @@ class Gatherer:
             if not rays or rays[0].sweep != message.sweep:
                 return None
             return Sweep(self._open.pop(message.radar), message)
-        if message.sweep_mode == BETWEEN_SWEEPS:
-            return None
+        finished = None
         if rays and (
             (rays[0].run, rays[0].sweep) != (message.run, message.sweep) or len(rays) > MAX_SWEEP_RAYS
         ):
-            self._open[message.radar] = [message]
-            return _without_end(rays)
-        rays.append(message)
-        return None
+            # If no ray is missing, neither is a closing message: these rays proved not to be a sweep.
+            unbroken = (rays[-1].run, rays[-1].sequence + 1) == (message.run, message.sequence)
+            finished = None if unbroken else _without_end(rays)
+            rays = self._open[message.radar] = []
+        if message.sweep_mode != BETWEEN_SWEEPS:
+            rays.append(message)
+        return finished
 
     def take_unfinished(self) -> Sweep | None:
         while self._open:

@@ -1,6 +1,7 @@
 """Subscribing to the stream, in plain or asynchronous code."""
 
 import math
+import os
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,13 +16,17 @@ from ..processing.errors import InputError
 from ..processing.sweep_finder import SweepEnd
 from ..processing.values import Ray
 from .gather import Gatherer
+from .keys import read_key
 from .wire import Status, WireError, decode
 
 if TYPE_CHECKING:
     import xarray
 
+KeyFile = str | os.PathLike[str]
+
 _QUEUE_MESSAGES = 2_000
 _MAX_FRAME_BYTES = 1 << 20
+_WAKE_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -48,15 +53,25 @@ def subscribe(
     timeout: float | None = None,
     follow: bool = True,
     on_gap: Callable[[Gap], object] | None = None,
+    server_key: KeyFile | None = None,
+    secret_key: KeyFile | None = None,
 ) -> "Subscription":
     """Connect to a stream, such as "tcp://radar:5556". Loop over the result with `for` or `async for`.
 
     radar: take only this radar's messages.
     timeout: raise TimeoutError after this many seconds without a ray.
-    follow: wait for the service to come back when it stops. If false, the loop ends there.
+    follow: wait for the service to come back. If false, the loop ends when it stops or the link drops.
     on_gap: called with each Gap, in place of a GapWarning.
+    server_key, secret_key: for a stream under CURVE, the service's .key file and your own .key_secret file.
     """
-    return Subscription(url, radar, timeout, follow, on_gap)
+    if (server_key is None) != (secret_key is None):
+        raise InputError("the server's key and your secret key go together; give both, or neither")
+    keys = (
+        None
+        if server_key is None or secret_key is None
+        else (read_key(server_key), read_key(secret_key, secret=True))
+    )
+    return Subscription(url, radar, timeout, follow, on_gap, keys)
 
 
 class Subscription:
@@ -69,6 +84,7 @@ class Subscription:
         timeout: float | None,
         follow: bool,
         on_gap: Callable[[Gap], object] | None,
+        keys: tuple[bytes, bytes] | None,
     ) -> None:
         self.missed = 0
         self.status: dict[str, Any] | None = None
@@ -94,8 +110,12 @@ class Subscription:
             10,
             3,
         )
+        if keys:
+            self._socket.curve_serverkey, self._socket.curve_secretkey = keys
+            self._socket.curve_publickey = zmq.curve_public(keys[1])
         for topic in ("ray", "sweep", "status"):
             self._socket.subscribe(f"{topic}/{radar or ''}")
+        self._drops = None if follow else self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         try:
             self._socket.connect(url)
         except zmq.ZMQError:
@@ -104,6 +124,9 @@ class Subscription:
 
     def close(self) -> None:
         self._ended = True
+        if self._drops and not self._socket.closed:
+            self._socket.disable_monitor()
+            self._drops.close(0)
         self._socket.close()
 
     def __enter__(self) -> Self:
@@ -156,13 +179,22 @@ class Subscription:
                 return message
         return None
 
-    def _patience_ms(self) -> int | None:
-        if self._timeout is None:
-            return None
-        left = self._waiting_since + self._timeout - time.monotonic()
-        if left <= 0 and not self._socket.poll(0):
+    def _patience_ms(self) -> int:
+        """How long to wait for a message before looking up again."""
+        if self._socket.poll(0):
+            return 0
+        # ZeroMQ tells of a drop only after it has queued all that came before.
+        if self._drops and self._drops.poll(0) and not self._socket.poll(0):
+            self._drops.recv_multipart()
+            if self._expected or self.status:
+                self._ended = True
+                message = f"{self._url} ended without its last status, so its last rays may be missing"
+                warnings.warn(message, GapWarning, stacklevel=4)
+                return 0
+        left_s = math.inf if self._timeout is None else self._waiting_since + self._timeout - time.monotonic()
+        if left_s <= 0:
             raise TimeoutError(f"no ray from {self._url} in {self._timeout:g} s")
-        return max(math.ceil(left * 1000), 0)
+        return math.ceil(min(left_s, _WAKE_S) * 1000)
 
     def _take(self) -> Ray | SweepEnd | None:
         try:

@@ -33,6 +33,7 @@ class Status(Struct):
     rays_published: int = 0
     blocks_lost: dict[str, int] = {}
     hardware: dict[str, Any] = {}
+    troubles: dict[str, str] = {}
 
 
 class _Envelope(Struct):

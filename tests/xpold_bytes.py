@@ -145,7 +145,7 @@ class Server:
     def __init__(self, record, script, extra=b""):
         self.record, self.script, self.extra = record, list(script), extra
         self.archive, self.connections, self.requests = 1, 0, []
-        self.information = information()
+        self.information, self.busy = information(), 0
 
     async def __aenter__(self):
         self._tasks = []
@@ -177,6 +177,9 @@ class Server:
             request += struct.unpack("<16i", await reader.readexactly(64))
         self.requests.append(request)
         record, state = self.record + self.extra, status() + self.extra
+        if request[0] == 8 and self.busy:
+            self.busy -= 1
+            return ints(77)
         if request[0] == 8:
             return ints(OK, 0, self.archive, len(record), len(state)) + record + state + ints(OK)
         if request[0] == 4:

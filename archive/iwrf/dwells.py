@@ -1,6 +1,7 @@
 """Gathering IWRF's pulses into dwells."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +14,6 @@ from ...processing.setup import Complexes
 from ...processing.values import Dwell
 from . import metadata, packets, samples
 from .framing import Damage, Metadata, Pulses
-
-# The years 1970 to 2261, which every reader of our files can hold.
-_LATEST_S = 9_200_000_000
 
 
 @dataclass
@@ -43,7 +41,10 @@ class DwellCutter:
         self._size = 0
         self._number: int | None = None
         self._after_damage = False
+        self._damaged_bytes = 0
         self._spoiled = False
+        # The writer has shown that it fills in the headers' burst magnitudes.
+        self._has_magnitudes = False
 
     @property
     def waiting(self) -> int:
@@ -52,9 +53,13 @@ class DwellCutter:
 
     def add(self, item: Metadata | Pulses | Damage) -> Iterator[Dwell | Dropped]:
         if isinstance(item, Damage):
-            self._after_damage = True
+            self._after_damage, self._damaged_bytes = True, item.size
         elif isinstance(item, Metadata):
+            prts = self._context.declared_pris()
             self._context.records[item.packet_id] = item.record
+            # Pulses from before and after a change of PRT would look like a staggered ray.
+            if self._filled and prts and prts != self._context.declared_pris():
+                yield self._close(whole=False)
         else:
             numbers, spacings = item.headers["number"], item.headers["gate_spacing_m"].view("u4")
             cuts = np.flatnonzero((np.diff(numbers) > 1) | (np.diff(spacings) != 0)) + 1
@@ -62,6 +67,12 @@ class DwellCutter:
                 yield from self._add_run(item[start:end])
 
     def _add_run(self, run: Pulses) -> Iterator[Dwell | Dropped]:
+        if self._number is None and self._after_damage and self._context.records:
+            # With no pulse before it, only the damage's size can tell how many of the first ray's are gone.
+            gone, rest = divmod(self._damaged_bytes, int(run.headers["length"][0]))
+            with suppress(InputError):
+                self._size = self._pulses_per_ray(int(run.headers["gates"][0]))
+                self._number = None if rest else int(run.headers["number"][0]) - gone - 1
         yield from self._skip_to(run.headers[0])
         self._number = int(run.headers["number"][-1])
         while len(run):
@@ -125,11 +136,9 @@ class DwellCutter:
         except InputError as error:
             return Dropped("unusable", error=error)
 
-    def _dwell(self, parts: list[Pulses]) -> Dwell | Dropped:
+    def _dwell(self, parts: list[Pulses]) -> Dwell:
         kind = packets.layout(packets.PULSE)
         headers: NDArray[Any] = np.concatenate([part.headers for part in parts], dtype=kind)
-        if not 0 <= headers["seconds"].min() <= headers["seconds"].max() < _LATEST_S:
-            return Dropped("damaged")
         # A staggered radar may record fewer gates after its short PRT.
         gates = int(headers["gates"].min())
         channels = range(self._context.channels(headers[0]))
@@ -151,11 +160,19 @@ class DwellCutter:
         cohered = headers["cohered"] > 0
         if cohered.all():
             return None
-        h, *v = (
-            np.concatenate([samples.bursts(part, channel) for part in parts]) for channel in range(channels)
-        )
+        self._has_magnitudes |= bool(np.any(headers["burst_magnitude"] > 0))
+        if headers["burst_gates"].min() > 0:
+            h, *v = (
+                np.concatenate([samples.burst_gate(part, each) for part in parts]) for each in range(channels)
+            )
+        else:
+            h, *v = (samples.header_burst(headers, each, self._has_magnitudes) for each in range(channels))
         transmit = samples.choose_transmit(h, v[0] if v else None)
-        if not transmit.any() and self._context.get(packets.PROCESSING, "phase_mode") != packets.RANDOM_PHASE:
+        magnetron = (
+            self._has_magnitudes
+            or self._context.get(packets.PROCESSING, "phase_mode") == packets.RANDOM_PHASE
+        )
+        if not (transmit.any() or magnetron):
             # A klystron needs no transmit sample.
             return None
         return np.where(cohered, np.abs(transmit).max(), transmit)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...processing.limits import MAX_GATES
+from ...processing.limits import LATEST_TIME_S, MAX_GATES
 from . import packets
 from .packets import PULSE, SIZES, ByteOrder
 
@@ -148,9 +148,17 @@ def _head(data: bytes, at: int) -> tuple[int, int, ByteOrder] | None:
     if not packets.COMMON_SIZE <= length <= MAX_PACKET_BYTES:
         if packet_id >> 16 != packets.FAMILY:
             raise _Invalid("no packet starts here")
-        raise _Invalid(f"a packet states a length of {length:,} bytes, and the limit is {MAX_PACKET_BYTES:,}")
+        raise _Invalid(
+            f"a packet states a length of {length:,} bytes, outside the limits of 56 to {MAX_PACKET_BYTES:,}"
+        )
     if length < SIZES.get(packet_id, 0):
         raise _Invalid(f"a packet states a length of {length} bytes, too short for its kind")
+    if packet_id != PULSE and length > SIZES.get(packet_id, length):
+        # A later version's packet may be longer, but not with the next packet in it.
+        if len(data) < at + SIZES[packet_id] + 4:
+            return None
+        if _order(data, at + SIZES[packet_id]):
+            raise _Invalid(f"a packet states a length of {length:,} bytes, too long for its kind")
     if packet_id == PULSE:
         if len(data) < at + SIZES[PULSE]:
             return None
@@ -165,11 +173,21 @@ def _shape(header: Any) -> tuple[int, int, int]:
     return int(header["channels"]), max(int(header["burst_gates"]), 0) + int(header["gates"]), 2
 
 
+def _sane(headers: Any) -> Any:
+    """For one header or many."""
+    with np.errstate(invalid="ignore"):
+        absurd = (np.abs(headers["azimuth"]) > 1e4) | (np.abs(headers["elevation"]) > 1e4)
+    numbered = (headers["number"] >= -(2**31)) & (headers["number"] < 2**52)
+    return numbered & (headers["seconds"] >= 0) & (headers["seconds"] < LATEST_TIME_S) & ~absurd
+
+
 def _pulse_bytes(header: Any) -> int:
     channels, samples, _ = _shape(header)
     gates, encoding = int(header["gates"]), int(header["encoding"])
     if not 1 <= gates <= MAX_GATES:
         raise _Invalid(f"a pulse states {gates:,} gates, and the limit is {MAX_GATES:,}")
+    if not _sane(header):
+        raise _Invalid("a pulse's number, time or angles are overwritten")
     if not 1 <= channels <= _MAX_CHANNELS:
         raise _Invalid(f"a pulse states {channels} channels")
     if encoding not in packets.VALUE_TYPES:
@@ -200,7 +218,7 @@ def _alike(data: bytes, at: int, length: int, order: ByteOrder) -> int:
     if count == 1 or data[at : at + 8] != data[at + length : at + length + 8]:
         return 1
     headers = np.ndarray(count, packets.layout(PULSE, order), data, at, (length,))
-    same = np.logical_and.reduce([headers[name] == headers[name][0] for name in _SHAPE])
+    same = np.logical_and.reduce([_sane(headers), *(headers[name] == headers[name][0] for name in _SHAPE)])
     return count if same.all() else int(same.argmin())
 
 

@@ -44,16 +44,16 @@ class Context:
             raise InputError("neither the pulses nor a processing packet give the gates' range and spacing")
         pulse_us = positive(header["pulse_us"]) or positive(self.get(PROCESSING, "pulse_us"))
         pulsing = Pulsing(
-            pri_us=self._declared_pris(),
+            pri_us=self.declared_pris(),
             pulse_length_m=None if pulse_us is None else pulse_us * 1e-6 * SPEED_OF_LIGHT_M_S / 2,
         )
         return Setup(self._site(), gates, first, spacing, pulsing, self._calibration())
 
-    def _declared_pris(self) -> tuple[float, ...]:
+    def declared_pris(self) -> tuple[float, ...]:
         prts = {positive(each) for each in np.atleast_1d(self.get(PROCESSING, "prt_us"))}
         stated = tuple(sorted(each for each in prts if each))
         # A staggered radar that names one PRT has said nothing of the other.
-        return stated if len(stated) == 2 or self.get(PROCESSING, "prf_mode") <= packets.FIXED_PRF else ()
+        return stated if len(stated) == 2 or self.get(PROCESSING, "prf_mode") == packets.FIXED_PRF else ()
 
     def _site(self) -> Site:
         def either(name: str) -> float | None:
@@ -150,4 +150,14 @@ def _angle(angles: NDArray[Any], span_s: float) -> tuple[float, float | None]:
     if not stated.size:
         raise InputError("the pulses give no antenna position")
     offsets = wrap_deg(stated - stated[0])
-    return float(stated[0] + offsets.mean()), float(offsets[-1] / span_s) if span_s > 0 else None
+    # From the means of the two halves, which jitter far less than the two ends do.
+    half = len(offsets) // 2
+    rate = None
+    if half and span_s > 0:
+        rate = (
+            float(offsets[-half:].mean() - offsets[:half].mean())
+            * (len(offsets) - 1)
+            / (len(offsets) - half)
+            / span_s
+        )
+    return float(stated[0] + offsets.mean()), rate

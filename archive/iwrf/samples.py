@@ -43,24 +43,20 @@ def _sigmet_table() -> Floats:
     return (np.where(exponent > 0, normal, small) * _SIGMET_SATURATION).astype(np.float32)
 
 
-def bursts(pulses: Pulses, channel: int) -> Complexes:
-    """A channel's transmit samples: the last burst gate, or else the header's burst. 0 for none."""
-    count = max(int(pulses.headers["burst_gates"][0]), 0)
-    if count:
-        out = np.empty((len(pulses), 1), np.complex64)
-        decode(pulses, channel, count - 1, out)
-        return np.nan_to_num(out[:, 0], nan=0, posinf=0, neginf=0)
-    magnitude, phase_deg = (
-        pulses.headers[name][:, channel] for name in ("burst_magnitude", "burst_phase_deg")
-    )
+def burst_gate(pulses: Pulses, channel: int) -> Complexes:
+    """A channel's transmit samples, from its last burst gate."""
+    out = np.empty((len(pulses), 1), np.complex64)
+    decode(pulses, channel, int(pulses.headers["burst_gates"][0]) - 1, out)
+    return np.nan_to_num(out[:, 0], nan=0, posinf=0, neginf=0)
+
+
+def header_burst(headers: NDArray[Any], channel: int, has_magnitudes: bool) -> Complexes:
+    """The same from the headers, with 0 for none. Some writers give phases and leave the magnitudes unset."""
+    magnitude, phase_deg = (headers[name][:, channel] for name in ("burst_magnitude", "burst_phase_deg"))
     stated = np.isfinite(phase_deg) & (phase_deg != packets.UNKNOWN)
-    size: NDArray[Any] = np.where(np.isfinite(magnitude) & (magnitude >= 0), magnitude, 1)
-    if not np.any(pulses.headers["burst_magnitude"] > 0) and np.any(phase_deg[stated]):
-        # The writer gives phases, and leaves the magnitudes unset.
-        size = np.ones_like(size)
-    samples: Complexes = (size * stated * np.exp(1j * np.radians(np.where(stated, phase_deg, 0)))).astype(
-        np.complex64
-    )
+    phase = np.radians(np.where(stated, phase_deg, 0))
+    size = np.where(has_magnitudes & np.isfinite(magnitude) & (magnitude >= 0), magnitude, float(phase.any()))
+    samples: Complexes = (size * stated * np.exp(1j * phase)).astype(np.complex64)
     return samples
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...processing.errors import InputError
 from ...processing.fields import FIELDS, recognise
 from ...processing.geometry import SPEED_OF_LIGHT_M_S, wrap_deg
-from ...processing.limits import check_ray_size
+from ...processing.limits import LATEST_TIME_S, check_ray_size
 from ...processing.setup import Beam, Floats, Pulsing, Scan, Setup, Site
 from ...processing.sweep_finder import POINTING, PPI, RHI, SECTOR, VERTICAL
 from ...processing.values import Ray
@@ -85,7 +85,7 @@ def sweep_mode(stated: str, azimuth: Doubles, elevation: Doubles) -> str:
     """The file's word for it or, where that is garbled, what the angles show."""
     if stated.lower() in _SWEEP_MODES:
         return stated.lower()
-    turn, climb = np.abs(wrap_deg(np.diff(azimuth))).sum(), np.abs(np.diff(elevation)).sum()
+    turn, climb = np.nansum(np.abs(wrap_deg(np.diff(azimuth)))), np.nansum(np.abs(np.diff(elevation)))
     if climb > max(turn, 1):
         return RHI
     if abs(np.median(elevation) - 90) <= 1:
@@ -94,15 +94,19 @@ def sweep_mode(stated: str, azimuth: Doubles, elevation: Doubles) -> str:
 
 
 def rays(block: Block) -> Iterator[Ray]:
-    if not np.all(np.isfinite(block.time + block.azimuth + block.elevation)):
-        raise InputError(f"sweep {block.label} has rays with no time or no angles")
+    """Those that have no time or no angles can't be placed, and are left out."""
+    placed = (
+        (block.time >= 0)
+        & (block.time < LATEST_TIME_S)
+        & (np.abs(block.azimuth) + np.abs(block.elevation) < 1e3)
+    )
     names = recognise({name: text(attrs.get("standard_name")) for name, (_, attrs) in block.fields.items()})
     planes = {names[name]: _conform(names[name], *plane) for name, plane in block.fields.items()}
     units = {names[name]: text(attrs.get("units")) for name, (_, attrs) in block.fields.items()}
     units = {name: unit for name, unit in units.items() if name not in FIELDS}
     gates, first_m, spacing_m = _range_axis(block.range_m)
     count = len(block.time)
-    for index in range(count):
+    for index in np.flatnonzero(placed):
         extra = {name: number(values[index]) for name, values in block.per_ray.items()}
         scan = Scan(
             block.mode,
@@ -110,7 +114,7 @@ def rays(block: Block) -> Iterator[Ray]:
             block.fixed_angle,
             transition=extra.get("antenna_transition") == 1,
             exact=True,
-            last=block.ends_sweep and index == count - 1,
+            last=bool(block.ends_sweep and index == count - 1),
         )
         pulses = extra.get("n_samples")
         yield Ray(

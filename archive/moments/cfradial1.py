@@ -35,6 +35,11 @@ def read_blocks(path: Path) -> Iterator[Block]:
         found = file.variables
         if missing := [name for name in _NEEDED if name not in found]:
             raise InputError(f"it is netCDF but not CfRadial: it has no variable {missing[0]}")
+        # The library reads a classic file that is cut short as if zeros followed.
+        if file.data_model.startswith("NETCDF3") and path.stat().st_size < sum(
+            each.size * each.dtype.itemsize for each in found.values()
+        ):
+            raise InputError("it is cut short; copy it again")
         planes = {
             name: each
             for name, each in found.items()

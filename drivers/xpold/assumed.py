@@ -15,6 +15,9 @@ from ...processing.signal.pattern import Times
 # The protocol carries neither. These are the Iowa radars'.
 FREQUENCY_GHZ = 9.41
 BEAMWIDTH_DEG = 1.4
+# Typical of them, for H and V. They never calibrate a real radar's data.
+CONSTANTS_DB = (66.94, 67.94)
+NOISE_DBM = (-71.5, -72.7)
 
 # A block of I/Q is one dwell, as [channel][pulse][gate], with the channels in this order.
 V, H = 0, 1
@@ -67,18 +70,20 @@ def groups(mode: Mode, clutter_averages: int, post_averages: int) -> int:
     return post_averages if mode == "fft2i" else clutter_averages * post_averages
 
 
+def group_us(runs: tuple[tuple[int, int], ...], pri_us: tuple[int, int], group_interval_us: int) -> int:
+    """The group interval runs from one group's first pulse to the next's, and is stretched if too short."""
+    natural_us = sum(count * pri_us[which] for count, which in runs)
+    rest_us = group_interval_us - natural_us + pri_us[runs[-1][1]]
+    return group_interval_us if rest_us >= min(pri_us[which] for _, which in runs) else natural_us
+
+
 @lru_cache(maxsize=16)
 def pulse_times(
     runs: tuple[tuple[int, int], ...], pri_us: tuple[int, int], group_interval_us: int, pulses: int
 ) -> tuple[Times, float]:
-    """Each pulse's time from the first, which has the block's time stamp, and the length of the dwell.
-
-    The group interval runs from one group's first pulse to the next's, and is stretched if it is too short.
-    """
+    """Each pulse's time from the first, which has the block's time stamp, and the length of the dwell."""
     steps = np.concatenate([np.full(count, pri_us[which]) for count, which in runs])
-    rest_us = group_interval_us - int(steps[:-1].sum())
-    if rest_us >= min(pri_us[which] for _, which in runs):
-        steps[-1] = rest_us
+    steps[-1] = group_us(runs, pri_us, group_interval_us) - int(steps[:-1].sum())
     ends = np.cumsum(np.resize(steps, pulses))
     times: Times = np.concatenate(([0], ends[:-1])) * 1e-6
     times.flags.writeable = False

@@ -151,7 +151,6 @@ def _beam(header: Any, configuration: Configuration, scan: Scan, pulses: int) ->
     azimuth, elevation = float(header["azimuth"]), float(header["elevation"])
     if not math.isfinite(azimuth + elevation):
         raise InputError("the block gives no antenna position")
-    offset = configuration.azimuth_offset if abs(configuration.azimuth_offset) <= 360 else 0.0
     azimuth_rate, elevation_rate = (
         float(rate) if abs(rate) < 1e3 else None
         for rate in (header["azimuth_rate"], header["elevation_rate"])
@@ -159,7 +158,7 @@ def _beam(header: Any, configuration: Configuration, scan: Scan, pulses: int) ->
     return Beam(
         # Unsigned, the stamp lasts beyond 2038.
         time=int(header["seconds"]) % 2**32 + int(header["nanoseconds"]) * 1e-9 + float(times_s[-1]) / 2,
-        azimuth=(azimuth + offset) % 360,
+        azimuth=(azimuth + configuration.azimuth_offset) % 360,
         elevation=elevation if -90 <= elevation < 270 else wrap_deg(elevation - 90) + 90,
         dwell_s=dwell_s,
         azimuth_rate=azimuth_rate,

@@ -1,9 +1,10 @@
 """The RCB's configuration, and what follows from it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from ...config.settings import Rcb
 from ...processing.errors import InputError
 from ...processing.limits import check_ray_size
 from ...processing.setup import DUAL_PRI_MODES, SPECTRAL_MODES, Calibration, Mode, Pulsing, Setup, Site
@@ -11,10 +12,19 @@ from ...processing.signal.pattern import Times
 from ...processing.text import clean_name
 from . import assumed, protocol
 
+# The record's member for each key of [rcb].
+RCB_MEMBERS = {key: key for key in Rcb.__struct_fields__ if key != "extra"} | {
+    "clutter_filter_width_m_s": "clutter_width_m_s",
+    "filter_bandwidth_mhz": "bandwidth_mhz",
+    "lo_frequency_mhz": "lo_mhz",
+    "frequency_tracking_mode": "tracking_mode",
+    "running": "state",
+}
+
 
 @dataclass(frozen=True)
 class Configuration:
-    """The members of the record that the chain needs, under the record's names. The defaults are typical."""
+    """The members of the record that we use, under the record's names. The defaults are typical."""
 
     site: str = ""
     mode: Mode = "pp"
@@ -31,6 +41,14 @@ class Configuration:
     zero_range_gate: float = 0.0
     metres_per_gate: float = 75.0
     pulse_length_m: float = 75.0
+    gate_spacing_m: float = 75.0
+    clutter_width_m_s: float = 1.0
+    bandwidth_mhz: float = 2.0
+    lo_mhz: float = 60.0
+    lo_error_mhz: float = 0.0
+    tracking_mode: int = 0
+    state: int = protocol.RUNNING
+    recording: bool = False
     azimuth_offset: float = 0.0
     offset_h_db: float = math.nan
     offset_v_db: float = math.nan
@@ -48,11 +66,13 @@ class Configuration:
         values["post_averages"] = max(values["post_averages"], 1)
         if values["clutter_averages"] < 1:
             values["clutter_averages"] = int(record["total_averages"]) // values["post_averages"]
-        configuration = cls(**values)
-        configuration.check()
-        return configuration
+        if not abs(values["azimuth_offset"]) <= 360:
+            # The radar's way to say "not set".
+            values["azimuth_offset"] = 0.0
+        return cls(**values)
 
     def check(self) -> None:
+        """That blocks taken with it can be decoded."""
         for name, sound in (
             ("PRI", min(self.pri_us) > 0),
             ("averaging interval", self.clutter_averages > 0),
@@ -63,6 +83,19 @@ class Configuration:
             if not sound:
                 raise InputError(f"the radar's configuration has no usable {name}; correct it on the radar")
         check_ray_size(self.gates)
+
+    @property
+    def rcb(self) -> Rcb:
+        """As settings, with the keys that can be read back."""
+        values = {key: getattr(self, member) for key, member in RCB_MEMBERS.items()}
+        values["running"] = self.state == protocol.RUNNING
+        return Rcb(**values)
+
+    def with_rcb(self, rcb: Rcb) -> Self:
+        given = {
+            member: getattr(rcb, key) for key, member in RCB_MEMBERS.items() if getattr(rcb, key) is not None
+        }
+        return replace(self, **given, metres_per_gate=rcb.gate_spacing_m or self.metres_per_gate)
 
     @property
     def pri_us(self) -> tuple[int, ...]:
@@ -79,6 +112,11 @@ class Configuration:
     @property
     def pulses(self) -> int:
         return self.group_pulses * assumed.groups(self.mode, self.clutter_averages, self.post_averages)
+
+    @property
+    def dwell_s(self) -> float:
+        each_us = assumed.group_us(self.group, (self.pri_1_us, self.pri_2_us), self.group_interval_us)
+        return each_us * 1e-6 * (self.pulses // self.group_pulses)
 
     @property
     def published_gates(self) -> int:

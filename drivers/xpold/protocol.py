@@ -49,6 +49,7 @@ SCAN_MODES = {
     8: "rhi",
     9: "azimuth_surveillance",
 }
+SCANNING = range(5, 10)
 RUNNING = 1
 # What follows the product in a request for the next block.
 NEXT_BLOCK = (-1, 1, 1, 1, 0, 0, 0, 0, -1, -1, -1, -1, -1, 0x10001)
@@ -72,10 +73,12 @@ STATUS = _record("""
 
 CONFIGURATION = _record("""
     seconds:i4 microseconds:i4 site:S1024 azimuth_offset:f8 _:i4 clutter_width_m_s:f8 clutter_averages:i4
-    products_per_s:f8 fft_length:i4 fft_window:i4 _:7i4 bandwidth_mhz:f8 _:f8 _:2i4 group_interval_us:i4
+    products_per_s:f8 fft_length:i4 fft_window:i4 _:7i4 bandwidth_mhz:f8 _:f8 tracking_mode:i4 _:i4
+    group_interval_us:i4
     offset_h_db:f8 noise_h_dbm:f8 lo_error_mhz:f8 lo_mhz:f8 max_range_m:f8 gates:i4 group_pulses:i4 _:i4
     post_averages:i4 pri_1_us:i4 pri_2_us:i4 pri_total_us:i4 _:i4 pulse_length_m:f8 _:i4 gate_spacing_m:f8
-    _:i4 metres_per_gate:f8 _:3i4 mode:i4 _:i4 state:i4 _:2i4 sum_powers:i4 total_averages:i4 _:6i4
+    _:i4 metres_per_gate:f8 _:2i4 recording:i4
+    mode:i4 _:i4 state:i4 _:2i4 sum_powers:i4 total_averages:i4 _:6i4
     use_clutter_filter:i4 offset_v_db:f8 noise_v_dbm:f8 zero_range_gate:f8
 """)
 

@@ -1,6 +1,7 @@
 """One request and its reply at a time, each section read by its stated size."""
 
 import struct
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,13 @@ async def server_information(link: Link) -> Any:
     return record
 
 
-async def next_blocks(link: Link, product: int) -> tuple[Any, Bytes] | None:
-    """The data header and the blocks, one a row, or None if the reply has none."""
+async def next_blocks(
+    link: Link, product: int, on_header: Callable[[Any], object]
+) -> tuple[Any, Bytes] | None:
+    """The data header and the blocks, one a row, or None if the reply has none.
+
+    `on_header` is called before the blocks are read, so that the caller knows what a failure has cost.
+    """
     request = struct.pack("<15i", product, *protocol.NEXT_BLOCK)
     await _ask(link, Request.DATA, struct.pack("<i", len(request)) + request)
     (size,) = await _integers(link, 1)
@@ -59,6 +65,8 @@ async def next_blocks(link: Link, product: int) -> tuple[Any, Bytes] | None:
         count, each = int(header["blocks"]), int(header["block_bytes"])
         if min(count, each) < 0 or not 0 <= size - count * each <= _MAX_RECORD_BYTES:
             raise ProtocolError(f"a data reply of {size:,} bytes states {count:,} blocks of {each:,} bytes")
+        if count * each:
+            on_header(header)
         data = np.empty(size, np.uint8)
         await link.fill(data.data)
         found = (header, data[: count * each].reshape(count, each)) if count * each else None

@@ -28,6 +28,7 @@ _OUTLIER_DEG = 25.0
 # Across a gap, the phase can rise this fast only where there is this much echo.
 _FASTEST_DEG_PER_M = 0.025
 _RAIN_DBZ = 20.0
+_HEAVY_DBZ = 33.0
 _SMOOTHING_M = 2000.0
 
 
@@ -53,7 +54,8 @@ def phase_profile(fields: Mapping[str, Floats], gate_spacing_m: float) -> PhaseP
     for name, least in (("RHOHV", _MIN_RHOHV), ("SNRH", _MIN_SNR_DB)):
         if name in fields:
             usable &= ~(fields[name] < least)
-    gates = _steady_gates(phase, usable, max(_MIN_RUN_GATES, round(_MIN_RUN_M / gate_spacing_m)))
+    min_run = max(_MIN_RUN_GATES, round(_MIN_RUN_M / gate_spacing_m))
+    gates = _steady_gates(phase, usable, min_run)
     if not gates.size:
         return None
 
@@ -70,9 +72,10 @@ def phase_profile(fields: Mapping[str, Floats], gate_spacing_m: float) -> PhaseP
     rain[gates] = True
     held = fitted[np.maximum(np.cumsum(rain) - 1, 0)].astype(np.float32)
     scatter_deg = float(np.sqrt(np.mean((unfolded - fitted) ** 2)))
-    return PhaseProfile(
-        rain, held, float(np.median(unfolded[: 2 * half])), int(gates[0]), 1 + 1.5 * scatter_deg
-    )
+    # Heavy rain turns the phase from its first gate. In weaker echo, a slope there is clutter or noise.
+    heavy = "DBZH" in fields and np.median(fields["DBZH"][gates[:half]]) >= _HEAVY_DBZ
+    start_deg = float(fitted[0] if heavy else np.median(unfolded[: 2 * half]))
+    return PhaseProfile(rain, held, start_deg, int(gates[0]), 1 + 1.5 * scatter_deg)
 
 
 class SystemPhase:
@@ -199,7 +202,7 @@ def _local_lines(gates: Indices, phase: Doubles, half: int) -> Doubles:
             at, value = float(gates[low]), phase[low]
             n, x, xx, y, xy = n - 1, x - at, xx - at * at, y - value, xy - at * value
             low += 1
-        slope = (xy - x * y / n) / (xx - x * x / n + half**3 / 40)
+        slope = (xy - x * y / n) / (xx - x * x / n + half**3 / 100)
         smooth[index] = y / n + slope * (gates[index] - x / n)
     return smooth
 

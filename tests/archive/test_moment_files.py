@@ -146,6 +146,23 @@ def test_a_cut_file_and_a_file_of_something_else_are_named(tmp_path):
         read(tmp_path / "other.nc")
 
 
+def test_a_cut_classic_file_is_not_read_as_zeros(tmp_path):
+    path = cfradial(
+        tmp_path / "cut.nc", [(0, 9)], rays=10, gates=500, fields={"DBZH": 1}, form="NETCDF3_CLASSIC"
+    )
+    path.write_bytes(path.read_bytes()[:12_000])
+    with pytest.raises(InputError, match="cut short"):
+        read(path)
+
+
+def test_a_ray_with_no_time_or_angle_costs_only_itself(tmp_path, logs):
+    path = cfradial(tmp_path / "odd.nc", [(0, 4)], rays=5, fields={"DBZH": 1})
+    with netCDF4.Dataset(path, "a") as file:
+        file["time"][1], file["azimuth"][4] = 1e20, np.nan
+    assert [ray.azimuth for ray in read(path)] == [0, 20, 30]
+    assert [each["blocks"] for each in logs] == [2]
+
+
 def test_too_many_gates_are_refused(tmp_path):
     with pytest.raises(InputError, match="40,000 gates is outside the limits"):
         read(cfradial(tmp_path / "wide.nc", [(0, 0)], rays=1, gates=40_000))

@@ -88,6 +88,15 @@ def test_second_trip_beyond_the_rain_adds_no_loss():
     np.testing.assert_allclose(stage().process(ray_of(fields))["PIA"], pia, atol=0.7)
 
 
+@pytest.mark.parametrize("setting", ["calibration.invert_phidp=false", "calibration.system_phidp_deg=60"])
+def test_a_cell_with_a_sharp_edge_loses_none_of_its_rise(setting):
+    wet = (RANGE_KM > 10) & (RANGE_KM < 13)
+    loss = 2 * 0.1 * 1.5e-4 * 10 ** (0.076 * 55) * wet
+    pia = np.cumsum(loss) - loss / 2
+    ray = stage(setting).process(ray_of({"DBZH": np.where(wet, 55 - pia, np.nan), "PHIDP": 15 + pia / 0.233}))
+    assert ray["PIA"][-1] == pytest.approx(pia[-1], rel=0.07)
+
+
 def test_light_rain_gets_next_to_no_correction():
     worst = max(
         stage().process(ray_of(rain(noise=4, seed=seed, peak=20)[0]))["PIA"][-1] for seed in range(40)

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from xpoldaq.config import load
-from xpoldaq.config.load import KEYS, load_settings, to_toml
+from xpoldaq.config.load import KEYS, changed, load_settings, to_toml
+from xpoldaq.config.secrets import SECRET_KEYS
 from xpoldaq.processing.errors import InputError
 
 TEXT = '# Près du lac\n[radar]\nname = "Côte"\nlatitude = 41.5\n\n[clutter]\nfilter = "none"\n'
@@ -92,7 +93,8 @@ def test_any_value_is_refused_or_survives_being_shown(key, text):
     except InputError:
         return
     section, name = key.split(".")
-    assert tomllib.loads(to_toml(settings))[section][name] == getattr(getattr(settings, section), name)
+    shown = tomllib.loads(to_toml(settings))[section][name]
+    assert key in SECRET_KEYS or changed(settings, {key: shown}, "shown") == settings
 
 
 def test_what_is_shown_reads_back(from_file):

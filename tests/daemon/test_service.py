@@ -103,7 +103,7 @@ def test_each_stage_in_a_process_of_its_own(xpol, address, pulses_file):
             xpol.start("run", *links, *sets(f"pipeline.stages={stage}")) for stage in ("products", "signal")
         ]
         for process in later:
-            assert "started" in process.stderr.readline()
+            assert any("started" in line for line in process.stderr)
         first = xpol.start("run", "--source", pulses_file, *links, *sets("pipeline.stages=acquisition"))
         assert [ray.sequence for ray in stream] == list(range(40))
     for process in (first, *later):

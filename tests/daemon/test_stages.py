@@ -12,12 +12,11 @@ from xpoldaq.chain.signal import SignalStage
 from xpoldaq.config.load import load_settings
 from xpoldaq.config.settings import Pipeline
 from xpoldaq.daemon.acquisition import Acquisition
-from xpoldaq.daemon.links import End, Receiver, Report, Sender
+from xpoldaq.daemon.links import End, Receiver, Report, Sender, Work
 from xpoldaq.daemon.logs import RepeatLimiter
 from xpoldaq.daemon.publisher import Publisher
 from xpoldaq.daemon.service import Service
 from xpoldaq.drivers.source import Health
-from xpoldaq.processing.values import Dwell
 
 
 def dwell(gates=2048):
@@ -48,20 +47,20 @@ async def test_a_radar_never_waits_and_what_is_shed_is_counted(pipeline, room):
         await asyncio.wait_for(source.done.wait(), 30)
         while End not in messages:
             message = await asyncio.to_thread(receiver.receive, 100)
-            if isinstance(message, Dwell):
-                assert np.shares_memory(message.h, source.dwells[0].h)
+            if isinstance(message, Work):
+                assert np.shares_memory(message.value.h, source.dwells[0].h)
             elif isinstance(message, Report):
                 last = message
             messages.append(type(message))
             del message
         await running
         receiver.close()
-    assert (messages.count(Dwell), last.lost, last.pulses) == (room, {"overload": 30 - room}, 30 * 32)
+    assert (messages.count(Work), last.lost, last.pulses) == (room, {"overload": 30 - room}, 30 * 32)
 
 
 def service_on(source, monkeypatch):
     monkeypatch.setattr("xpoldaq.daemon.service.open_source", lambda *_: source)
-    return Service(load_settings(None, ["publish.bind=tcp://127.0.0.1:*"]))
+    return Service(load_settings(None, ["publish.bind=tcp://127.0.0.1:*", "http.port=0"]))
 
 
 async def test_a_bad_block_costs_one_ray(monkeypatch, logs):
@@ -90,7 +89,7 @@ async def test_a_subscriber_that_never_reads_holds_nothing_up(monkeypatch, logs)
     with zmq.Context() as context, context.socket(zmq.SUB) as stuck:
         stuck.rcvhwm, stuck.linger = 1, 0
         stuck.subscribe("")
-        stuck.connect(service.address)
+        stuck.connect(service.local_address)
         await service.run(asyncio.Event())
     assert logs[-1]["rays_published"] == 1500
 

@@ -108,6 +108,7 @@ def test_a_magnetrons_pulses_are_cohered(place, read):
         ("fft2", {}, "fft2", (500, 750)),
         ("staggered", {"prts": (750, 500), "prf_mode": 2}, "dpp", (500, 750)),
         ("staggered", {"prts": (500, -9999), "prf_mode": 2}, "dpp", (500, 750)),
+        ("staggered", {"prf_mode": -9999}, "dpp", (500, 750)),
         ("staggered", {}, "pp", (500,)),
     ],
 )
@@ -126,6 +127,26 @@ def test_pulse_times_survive_a_careless_writer(flaw, read):
     prt = -9999 if flaw == "no stated PRT" else 500e-6
     (dwell,) = read([metadata(16), *(pulse(n, stamps[n], np.ones((2, 4)), prt=prt) for n in range(16))])
     np.testing.assert_allclose(dwell.pulse_times_s, times, atol=1e-9)
+
+
+def test_header_bursts_that_are_partly_unset(read):
+    def ray(first, magnitudes):
+        packets = [
+            bytearray(pulse(first + n, (first + n) * 5e-4, np.ones((2, 4)), cohered=0)) for n in range(8)
+        ]
+        for n, raw in enumerate(packets):
+            struct.pack_into("<8f", raw, 156, *magnitudes, 0, 0, 40.0 * n, 0, 0, 0)
+        return packets
+
+    only_h, transmitter_off = read([metadata(8), *ray(0, (1, -9999)), *ray(8, (0, 0))])
+    np.testing.assert_allclose(only_h.transmit, np.exp(1j * np.radians(40 * np.arange(8))), atol=1e-6)
+    assert truth.process(transmitter_off).misfires == 8
+
+
+def test_a_change_of_prt_ends_the_ray(read):
+    later = pulses(0.012 + np.arange(16) * 400e-6, *np.ones((2, 16, 20)), first=24)
+    dwells = read([HEAD, *PACKETS[:24], metadata(16, prts=(400, -9999)), *later])
+    assert [truth.process(each).setup.pulsing.pri_us for each in dwells] == [(500,), (400,)]
 
 
 def test_h_only(read):
@@ -182,16 +203,18 @@ GARBAGE = np.random.default_rng(0).bytes(20 * SIZE)
         (overwritten(at(48, 108), struct.pack("<i", 2**30)), at(48), [0, 1, 2, 4, 5]),
         (overwritten(at(0), bytes(8)), at(0), [1, 2, 3, 4, 5]),
         (GARBAGE[:100] + CLEAN, 0, [0, 1, 2, 3, 4, 5]),
+        (overwritten(at(20, 56), GARBAGE[:8]), at(20), [0, 2, 3, 4, 5]),
+        (overwritten(at(20, 20), GARBAGE[:80]), at(20), [0, 2, 3, 4, 5]),
+        (
+            CLEAN[: at(16)] + HEAD[:4] + struct.pack("<i", 64 + 40 * SIZE) + HEAD[8:64] + CLEAN[at(16) :],
+            at(16),
+            [0, 1, 2, 3, 4, 5],
+        ),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_damage_leaves_every_whole_ray_and_one_warning(content, offset, rays, read, logs):
-    found = which(read(content))
-    if offset == at(0):
-        # With the first pulse gone, nothing says where the rays began.
-        assert len(found) == len(rays)
-    else:
-        assert found == rays
+    assert which(read(content)) == rays
     assert [each["byte_offset"] for each in logs] == [offset]
 
 

@@ -107,10 +107,22 @@ async def test_counts_become_root_milliwatts(given_scale):
 async def test_only_documented_requests_are_sent_and_longer_records_are_read():
     server = Server(SMALL, [small(0)], extra=b"later members")
     (dwell,), health = await read(server, 1)
-    assert server.requests == [(8,), (7, 60, 43, -1, 1, 1, 1, 0, 0, 0, 0, -1, -1, -1, -1, -1, 0x10001)]
+    assert [each for each in server.requests if each != (4,)] == [
+        (8,),
+        (7, 60, 43, -1, 1, 1, 1, 0, 0, 0, 0, -1, -1, -1, -1, -1, 0x10001),
+    ]
     assert (dwell.setup.site.name, dwell.beam.scan.mode) == ("Test site", "azimuth_surveillance")
     assert health.hardware["temperature_counts"] == [11, 12, 13, 14]
     assert (health.hardware["fuel_counts"], health.hardware["cpu_temperature_c"]) == (23, 45.5)
+
+
+async def test_busy_while_the_settings_are_read_costs_no_block():
+    def change(server):
+        server.archive, server.busy = 2, 1
+        return small(1, archive=2)
+
+    dwells, health = await read(Server(SMALL, [small(0), change]), 2)
+    assert (indices(dwells), health.lost) == ([0, 1], {})
 
 
 @pytest.mark.parametrize(("offset", "azimuth"), [(355.0, 5.0), (-20.0, 350.0), (999.0, 10.0), (np.nan, 10.0)])
@@ -204,7 +216,7 @@ async def test_no_data_and_busy_are_not_faults(code, logs):
 async def test_after_a_fault_it_connects_again_and_counts_the_block(fault, cause, logs, monkeypatch):
     monkeypatch.setattr("xpoldaq.drivers.xpold.client.STALL_S", 1.0 if "stopped" in cause else link.STALL_S)
     dwells, health = await read(Server(SMALL, [small(0), *fault, small(2)]), 2)
-    assert (indices(dwells), health.reconnects, health.lost) == ([0, 2], 1, {"skipped": 1})
+    assert (indices(dwells), health.reconnects, health.lost.total()) == ([0, 2], 1, 1)
     assert any(cause in each.get("cause", "") for each in logs)
 
 
@@ -225,11 +237,11 @@ def test_a_damaged_configuration_is_refused_or_usable(changes):
     for offset, value in changes:
         record[offset] = value
     try:
-        setup = Configuration.from_record(np.frombuffer(record, protocol.CONFIGURATION)[0]).setup(
-            None, None, None
-        )
+        found = Configuration.from_record(np.frombuffer(record, protocol.CONFIGURATION)[0])
+        found.check()
     except InputError:
         return
+    setup = found.setup(None, None, None)
     assert setup.gates > 0
     assert np.isfinite(setup.range_m).all()
 

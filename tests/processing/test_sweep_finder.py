@@ -71,6 +71,27 @@ def test_rays_between_the_sweeps_of_a_volume_are_flagged_and_kept(rates):
     assert {ray.sweep_mode for ray in rays if ray.transition} == {"transition"}
 
 
+@pytest.mark.parametrize("rate", [0.5, 2.0])
+def test_a_slow_climb_in_a_volume_makes_no_sweeps_of_its_own(rate):
+    climb = np.arange(0, 1, rate * 0.1)
+    elevation = np.r_[[1.0] * 360, 1 + climb, [2.0] * 361]
+    # The turn at 2° may begin with the ray on which the climb ends, or with the next.
+    assert summary(np.arange(len(elevation)), elevation) in (
+        [(PPI, 360)] * 2,
+        [(PPI, 360)] * 2 + [("sector", 1)],
+    )
+
+
+def test_the_steps_between_rhis_are_no_sweeps():
+    up, across = np.arange(0, 41), np.arange(0.5, 10, 0.5)
+    azimuth, elevation = np.r_[[0] * 41, across, [10] * 41], np.r_[up, [40] * 19, up[::-1]]
+    assert summary(azimuth, elevation) == [("rhi", 41), ("rhi", 40)]
+
+
+def test_the_way_to_a_point_is_no_sweep():
+    assert summary(np.r_[np.arange(50), [50] * 30], 3, scan=Scan("pointing")) == [("pointing", 29)]
+
+
 def test_a_step_in_elevation_between_sectors_is_no_rhi():
     azimuth = np.r_[np.arange(60), [59] * 4, np.arange(59)[::-1]]
     elevation = np.r_[[1] * 60, 1.5, 2, 2.5, 3, [3] * 59]

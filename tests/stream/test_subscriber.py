@@ -81,6 +81,7 @@ def feed():
                 socket.send_multipart(message)
             return made[-1]
 
+        feed.socket = socket
         yield feed
         for each in made:
             each.close()
@@ -129,6 +130,13 @@ def test_a_gap_or_a_bad_message_warns(feed):
     assert {each.filename for each in caught} == {__file__}
 
 
+def test_a_stream_that_is_cut_off_ends_with_a_warning(feed):
+    stream = feed([ray(0), ray(1)])
+    feed.socket.close(linger=5000)
+    with pytest.warns(GapWarning, match="without its last status"):
+        assert [each.sequence for each in stream] == [0, 1]
+
+
 def test_a_radars_name_must_match_whole(feed):
     assert [each.radar for each in feed([ray(0, radar="AB"), ray(0), stopped(1)], radar="A")] == ["A"]
 
@@ -145,13 +153,14 @@ SWEEPS = [
     sweep_end(0, 0, 3),
     ray(4, sweep=1, sweep_mode="transition"),
     ray(5, sweep=1),
-    ray(6, sweep=2),
-    stopped(7),
+    ray(7, sweep=2),
+    ray(8, sweep=3),
+    stopped(9),
 ]
 
 
 def test_sweeps_are_datasets_that_xradar_accepts(feed):
-    first, unclosed, last = feed(SWEEPS).sweeps()
+    first, unclosed, last = feed(SWEEPS, on_gap=print).sweeps()
     assert first["azimuth"].values.tolist() == [0, 30, 300, 330]
     assert first["DBZH"].values[:, 0].tolist() == [2, 3, 0, 1]
     assert (first["DBZH"].units, first["time"].values[2]) == ("dBZ", np.datetime64("2023-11-14T22:13:20"))
@@ -159,12 +168,12 @@ def test_sweeps_are_datasets_that_xradar_accepts(feed):
     assert (float(placed["x"][1, 2]), float(placed["z"][1, 2])) == pytest.approx((124.9, 208.7), abs=0.1)
     assert [(each.sizes["azimuth"], int(each["sweep_number"])) for each in (unclosed, last)] == [
         (1, 1),
-        (1, 2),
+        (1, 3),
     ]
 
 
 async def test_sweeps_with_async_for(feed):
-    assert [each.sizes["azimuth"] async for each in feed(SWEEPS).sweeps()] == [4, 1, 1]
+    assert [each.sizes["azimuth"] async for each in feed(SWEEPS, on_gap=print).sweeps()] == [4, 1, 1]
 
 
 def test_a_bad_address_is_named():

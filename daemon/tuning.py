@@ -1,0 +1,92 @@
+"""Changing settings while the service runs: by SIGHUP, or by command."""
+
+import asyncio
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import structlog
+
+from ..chain.products import ProductsStage
+from ..chain.signal import SignalStage
+from ..config.hardware import check_before_reading
+from ..config.load import KEYS, changed, known_key, value_of, with_values
+from ..config.settings import PROCESSING, Settings
+from ..drivers.source import Health
+from ..drivers.xpold.upload import require_control
+from ..processing.errors import InputError
+from ..processing.values import Measurement
+from .acquisition import Acquisition
+from .steering import Steering
+
+log = structlog.get_logger()
+
+_FIXED = {"radar.name", "pulsing.pulses_per_ray"}
+# What a command may change. The limits, the upload program and the unchecked extra keys are not among them.
+BY_COMMAND = (
+    {key for key in KEYS if key.partition(".")[0] in (*PROCESSING, "rcb", "schedule")}
+    - _FIXED
+    - {"rcb.extra"}
+)
+_BY_RELOAD = BY_COMMAND | {key for key in KEYS if key.startswith(("rcb.", "hardware.", "control."))}
+
+
+class Tuning:
+    """New settings take effect whole, or not at all."""
+
+    def __init__(
+        self, settings: Settings, acquisition: Acquisition, steering: Steering | None, health: Health
+    ) -> None:
+        self.settings = settings
+        self._acquisition, self._steering, self._health = acquisition, steering, health
+        self._one_at_a_time = asyncio.Lock()
+
+    async def reload(self, read: Callable[[], Settings]) -> None:
+        async with self._one_at_a_time:
+            try:
+                fresh = read()
+                new = {
+                    key: value_of(fresh, key)
+                    for key in KEYS
+                    if value_of(fresh, key) != value_of(self.settings, key)
+                }
+                live = {key: value for key, value in new.items() if key in _BY_RELOAD}
+                await self._adopt(with_values(self.settings, live), insist=False)
+            except InputError as error:
+                self._health.trouble("reload", f"the old settings stay: {error}")
+                return
+        self._health.trouble("reload", None)
+        log.info("settings reloaded", changed=list(live))
+        if later := [key for key in new if key not in live]:
+            log.warning("these settings change only at a restart", keys=later)
+
+    async def change(self, values: Mapping[str, Any]) -> None:
+        for name in values:
+            if (key := known_key(name, "settings")) not in BY_COMMAND:
+                raise InputError(f"{key} can't be changed by command; change it in the settings file")
+        async with self._one_at_a_time:
+            settings = changed(self.settings, values, "settings")
+            if (settings.rcb, settings.schedule) != (self.settings.rcb, self.settings.schedule):
+                require_control(settings.control)
+            await self._adopt(settings, insist=True)
+        log.info("settings changed by command", changed=list(values))
+
+    async def _adopt(self, settings: Settings, *, insist: bool) -> None:
+        check_before_reading(settings)
+        if settings.control.enabled and self._steering is None:
+            raise InputError("control.enabled needs an xpold:// source")
+        # With new settings for the radar, its next dwell won't be like its last.
+        if (latest := self._acquisition.latest) is not None and settings.rcb == self.settings.rcb:
+            await asyncio.to_thread(_try_out, settings, self.settings, latest)
+        if self._steering:
+            await self._steering.adopt(settings, insist=insist)
+        self.settings = settings
+        await self._acquisition.retune(Settings(**{name: getattr(settings, name) for name in PROCESSING}))
+
+
+def _try_out(new: Settings, old: Settings, measurement: Measurement) -> None:
+    """Refuse settings that would lose rays which the old ones give."""
+    try:
+        SignalStage(old).process(measurement)
+    except InputError:
+        return
+    ProductsStage(new).process(SignalStage(new).process(measurement))

@@ -1,0 +1,63 @@
+"""/metrics and /healthz."""
+
+import errno
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import structlog
+from aiohttp import web
+from prometheus_client import CollectorRegistry, generate_latest
+
+from ..config.settings import Http
+from ..processing.errors import InputError
+from .monitor import Monitor
+
+log = structlog.get_logger()
+
+
+@asynccontextmanager
+async def serving(settings: Http, monitor: Monitor, registry: CollectorRegistry) -> AsyncIterator[None]:
+    async def index(_: web.Request) -> web.Response:
+        return web.Response(text="xpoldaq serves /metrics and /healthz.\n")
+
+    async def metrics(_: web.Request) -> web.Response:
+        headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+        response = web.Response(body=generate_latest(registry), headers=headers)
+        response.enable_compression()
+        return response
+
+    async def health(_: web.Request) -> web.Response:
+        fault = monitor.fault()
+        well = "rays flow" if monitor.flowing else "the radar is resting"
+        return web.Response(text=f"{fault or well}\n", status=503 if fault else 200)
+
+    app = web.Application()
+    app.add_routes([web.get("/", index), web.get("/metrics", metrics), web.get("/healthz", health)])
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        await _listen(runner, settings)
+        yield
+    finally:
+        await runner.cleanup()
+
+
+async def _listen(runner: web.AppRunner, settings: Http) -> None:
+    place = f"{settings.host}:{settings.port}"
+    try:
+        await web.TCPSite(runner, settings.host, settings.port).start()
+    except (OSError, ValueError) as error:
+        if getattr(error, "errno", None) != errno.EADDRINUSE:
+            raise InputError(
+                f"HTTP can't listen on {place} ({error}); check http.host and http.port"
+            ) from None
+        if settings.port != Http().port:
+            raise InputError(
+                f"{place} is in use; stop the program that has it, or change http.port"
+            ) from None
+        # Two services on one machine, such as a replay beside the radar's own, need not both be watched.
+        log.warning(
+            "the default HTTP port is in use, so there are no metrics; change http.port", address=place
+        )
+    else:
+        log.info("serving metrics", url=f"http://{settings.host}:{runner.addresses[0][1]}/metrics")
