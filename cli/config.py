@@ -30,11 +30,11 @@ def check(
     settings = settings_from(config, overrides)
     from ..config.hardware import check_settings
     from ..config.load import value_of
+    from ..daemon.preflight import preflight
     from ..drivers.xpold.figures import TYPICAL_KEYS, figures
-    from ..drivers.xpold.paxi import configuration_script
 
     check_settings(settings)
-    configuration_script(settings.rcb, settings.control)
+    preflight(settings)
     found, typical = figures(settings), [key for key in TYPICAL_KEYS if value_of(settings, key) is None]
     if as_json:
         print(json.dumps({**found, "typical": typical}))

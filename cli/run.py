@@ -24,11 +24,11 @@ def run(
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     words = [*(overrides or ()), *([f"source.url={source}"] if source else ())]
     settings = settings_from(config, words)
-    from ..config.hardware import check_before_reading
     from ..config.load import load_settings
+    from ..daemon.preflight import preflight
     from ..daemon.service import Service
 
-    check_before_reading(settings)
+    preflight(settings)
 
     async def serve() -> None:
         service = Service(settings)

@@ -2,6 +2,7 @@
 
 import asyncio
 import sys
+import time
 from contextlib import aclosing
 from typing import Any
 
@@ -12,9 +13,10 @@ from ..config import scans
 from ..config.hardware import check_before_reading, check_scan
 from ..config.settings import Pulsing, Settings
 from ..drivers.open import open_control, open_source
-from ..drivers.source import Health
+from ..drivers.source import Health, Source
 from ..drivers.xpold.paxi import scan_script
 from ..drivers.xpold.progress import Progress
+from ..drivers.xpold.upload import require_control
 from ..processing.errors import ControlError, InputError
 
 _DRY_RUN_PATIENCE_S = 2.0
@@ -47,28 +49,46 @@ async def _print(chosen: tuple[scans.Scan, ...], settings: Settings) -> None:
 
 
 async def _send(chosen: tuple[scans.Scan, ...], settings: Settings, wait: bool) -> None:
-    radar = open_control(settings)
-    for scan in chosen:
-        await radar.scan(scan, settings)
-        if wait:
-            await _follow(scan, settings)
-        print(f"The {scan.name} scan {'has ended' if wait else 'was sent'}.")
-        if isinstance(scan, scans.Point | scans.Stop):
-            await asyncio.sleep(scan.seconds)
+    radar, progress, seen = open_control(settings), Progress(), asyncio.Event()
+    require_control(settings.control)
+    watching = None
+    if wait:
+        # Only the angles matter, so it asks for the smaller product.
+        listening = replace(
+            settings, source=replace(settings.source, product="covariance"), pulsing=Pulsing()
+        )
+        watching = asyncio.create_task(_watch(open_source(listening, Health()), progress, seen))
+    try:
+        for scan in chosen:
+            if wait and not isinstance(scan, scans.Stop):
+                # The antenna must be in view before it sets off.
+                await _next_position(seen, settings, "nothing was sent")
+            since = time.monotonic()
+            await radar.scan(scan, lambda: settings)
+            progress.expect(scan, since)
+            while wait and not progress.finished:
+                await _next_position(seen, settings, "the scan was sent")
+                if trouble := progress.trouble(settings.control.stall_s, radar_says_scanning=False):
+                    raise ControlError(trouble)
+            print(f"The {scan.name} scan {'has ended' if wait else 'was sent'}.")
+            if isinstance(scan, scans.Point | scans.Stop):
+                await asyncio.sleep(scan.seconds)
+    finally:
+        if watching:
+            watching.cancel()
+            await asyncio.wait([watching])
 
 
-async def _follow(scan: scans.Scan, settings: Settings) -> None:
-    # The smaller product, since only the angles matter.
-    listening = replace(settings, source=replace(settings.source, product="covariance"), pulsing=Pulsing())
-    progress, stall_s = Progress(), settings.control.stall_s
-    progress.expect(scan)
-    async with aclosing(open_source(listening, Health()).measurements()) as measurements:
-        while not progress.finished:
-            try:
-                async with asyncio.timeout(stall_s + 5):
-                    beam = (await anext(measurements)).beam
-            except TimeoutError:
-                raise ControlError("the scan was sent, but the radar sends no data to follow it by") from None
-            progress.see((beam.azimuth, beam.elevation))
-            if trouble := progress.trouble(stall_s, radar_says_scanning=False):
-                raise ControlError(trouble)
+async def _next_position(seen: asyncio.Event, settings: Settings, state: str) -> None:
+    seen.clear()
+    try:
+        await asyncio.wait_for(seen.wait(), settings.control.timeout_s)
+    except TimeoutError:
+        raise ControlError(f"the radar sends no data to follow a scan by; {state}") from None
+
+
+async def _watch(source: Source, progress: Progress, seen: asyncio.Event) -> None:
+    async with aclosing(source.measurements()) as measurements:
+        async for measurement in measurements:
+            progress.see((measurement.beam.azimuth, measurement.beam.elevation))
+            seen.set()

@@ -57,6 +57,19 @@ groups:
         annotations:
           summary: "The transmit power is 1 dB below that of the past week."
           action: "Unless the pulse length was changed, recalibrate and plan to replace the magnetron."
+      - alert: XpolDutyCycle
+        expr: xpol_duty_cycle_ratio >= 0.001
+        labels: {severity: critical}
+        annotations:
+          summary: "The radar's duty cycle is 0.1% or more, which can ruin the magnetron."
+          action: "Shorten the pulse or lengthen the PRI now, or stop the radar."
+      - alert: XpolSchedulePaused
+        expr: xpol_schedule_paused == 1
+        for: 2h
+        labels: {severity: warning}
+        annotations:
+          summary: "A command paused the schedule two hours ago."
+          action: "Send the resume command, unless the pause is still wanted."
       - alert: XpolMisfires
         expr: rate(xpol_misfires_total[5m]) > 0.01 * rate(xpol_pulses_received_total[5m])
         for: 5m

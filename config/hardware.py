@@ -1,7 +1,9 @@
 """The hardware's limits. Nothing is sent to a radar before it has passed these checks."""
 
+import math
+
 from msgspec import Struct
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from ..processing.errors import InputError
 from ..processing.geometry import SPEED_OF_LIGHT_M_S
@@ -37,13 +39,16 @@ class Timing(Struct, frozen=True):
         return min(self.pri_1_us, self.pri_2_us) if self.mode in DUAL_PRI_MODES else self.pri_1_us
 
     @property
+    def stretched_group_us(self) -> int:
+        """The group interval, with at least a PRI of rest after a group of PP or DPP."""
+        needed_us = {"pp": 2 * self.pri_1_us, "dpp": self.pri_1_us + self.pri_2_us + self.shortest_pri_us}
+        return max(self.group_interval_us, needed_us.get(self.mode, 0))
+
+    @property
     def mean_interval_us(self) -> float:
         """From pulse to pulse. An FFT block is long enough to heat the magnetron, so gaps earn nothing."""
-        if self.mode == "pp":
-            return max(self.group_interval_us, 2 * self.pri_1_us) / 2
-        if self.mode == "dpp":
-            return max(self.group_interval_us, self.pri_1_us + self.pri_2_us + self.shortest_pri_us) / 3
-        return self.shortest_pri_us
+        pulses = {"pp": 2, "dpp": 3}.get(self.mode)
+        return self.stretched_group_us / pulses if pulses else self.shortest_pri_us
 
     @property
     def duty_percent(self) -> float:
@@ -85,6 +90,30 @@ def check_rcb(rcb: Rcb, hardware: Hardware, present: Timing) -> None:
         )
 
 
+def with_whole_timing(rcb: Rcb, hardware: Hardware, present: Timing) -> Rcb:
+    """What to send: if it has one key of the timing, it has them all, just as they were checked.
+
+    Two partial uploads that are each safe with what the radar had can add up to an unsafe whole.
+    """
+    if all(getattr(rcb, key) is None for key in Timing.__struct_fields__):
+        return rcb
+    timing = present.overlaid(rcb)
+    values = asdict(timing) | {"group_interval_us": timing.stretched_group_us}
+    if timing.mode not in DUAL_PRI_MODES:
+        values["pri_2_us"] = rcb.pri_2_us
+    for key, allowed in (
+        ("pulse_length_m", hardware.pulse_lengths_m),
+        ("gate_spacing_m", hardware.gate_spacings_m),
+    ):
+        values[key] = next((each for each in allowed if same_length(each, values[key])), values[key])
+    return replace(rcb, **values)
+
+
+def same_length(one_m: float, other_m: float) -> bool:
+    """A radar may report a length as its clock rounds it."""
+    return math.isclose(one_m, other_m, rel_tol=2e-3)
+
+
 def check_scan(scan: scans.Scan, hardware: Hardware, *, repeated: bool = False) -> None:
     if isinstance(scan, scans.Stop):
         return
@@ -118,6 +147,10 @@ def check_before_reading(settings: Settings) -> None:
 def check_settings(settings: Settings, present: Timing = Timing(), origin: str | None = "typical") -> None:  # noqa: B008
     """`present` fills the keys that are unset, and `origin` says in a refusal where it is from."""
     hardware, schedule, rcb = settings.hardware, settings.schedule, settings.rcb
+    if settings.pulsing.mode in DUAL_PRI_MODES and rcb.mode not in (None, *DUAL_PRI_MODES):
+        raise InputError(
+            f"pulsing.mode = {settings.pulsing.mode!r} needs two PRIs, and rcb.mode = {rcb.mode!r} has one"
+        )
     try:
         check_rcb(rcb, hardware, present)
     except InputError as error:

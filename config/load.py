@@ -43,9 +43,13 @@ def load_settings(path: Path | None = None, overrides: Sequence[str] = ()) -> Se
 
 
 def changed(settings: Settings, changes: Mapping[str, Any], origin: str) -> Settings:
-    """The settings with new values for some dotted keys. None unsets a key."""
+    """The settings with new values for some dotted keys. None gives a key its default."""
     keys = {name: known_key(name, origin) for name in changes}
-    return with_values(settings, {key: _checked(key, changes[name], origin) for name, key in keys.items()})
+    values = {
+        key: value_of(Settings(), key) if changes[name] is None else _checked(key, changes[name], origin)
+        for name, key in keys.items()
+    }
+    return with_values(settings, values)
 
 
 def value_of(settings: Settings, key: str) -> Any:

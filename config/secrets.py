@@ -20,4 +20,5 @@ def public(settings: Settings) -> dict[str, dict[str, Any]]:
     if mqtt["url"] is not None:
         # Greedy, since a careless password may hold "@" or "/" itself.
         mqtt["url"] = re.sub(r"^(\w+://)?.*@", rf"\1{HIDDEN}@", mqtt["url"], flags=re.DOTALL)
+        mqtt["url"] = re.sub(r"([?#]).*", rf"\1{HIDDEN}", mqtt["url"], flags=re.DOTALL)
     return sections

@@ -90,4 +90,5 @@ class Acquisition:
             health.hardware | clock,
             health.resting,
             health.troubles,
+            health.schedule_paused,
         )

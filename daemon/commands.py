@@ -1,7 +1,9 @@
 """Commands that arrive by MQTT: whether to obey one, and obeying it."""
 
+import asyncio
 import os
 import time
+from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -20,6 +22,7 @@ from .tuning import Tuning
 log = structlog.get_logger()
 
 MAX_BYTES = 16_384
+_MAX_WAITING = 16
 _MAX_REMEMBERED = 10_000
 # Longer than any command can stay fresh: twice the most that mqtt.max_command_age_s can be.
 _REMEMBER_S = 7_200.0
@@ -93,6 +96,10 @@ class Commands:
         self._settings, self._tuning, self._steering = settings, tuning, steering
         self._ledger = Ledger()
         self._started = time.time()
+        # Stops have a lane of their own, so that they wait for no other command.
+        self._lanes = {stop: asyncio.Lock() for stop in (False, True)}
+        self._waiting: Counter[bool] = Counter()
+        self._stops = 0
 
     async def answer(self, payload: bytes, *, retained: bool) -> dict[str, Any]:
         reply: dict[str, Any] = {"id": None, "ok": False}
@@ -105,7 +112,7 @@ class Commands:
             except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
                 raise InputError(f"this is no command: {error}") from None
             self._admit(command, retained)
-            await self._obey(command)
+            await self._in_turn(command)
         except (InputError, ControlError) as error:
             log.warning("command refused", id=reply["id"], cause=str(error))
             return reply | {"error": str(error)}
@@ -128,6 +135,23 @@ class Commands:
             raise InputError("it is older than this run of the service, which may have obeyed it before")
         self._ledger.take(str(command.id))
 
+    async def _in_turn(self, command: Command) -> None:
+        stop, arrived = isinstance(command, Stop), time.monotonic()
+        if self._waiting[stop] >= _MAX_WAITING:
+            raise InputError(f"{_MAX_WAITING} commands are waiting already")
+        self._stops += stop
+        stops = self._stops
+        self._waiting[stop] += 1
+        try:
+            async with self._lanes[stop]:
+                if isinstance(command, Scan | Resume) and self._stops != stops:
+                    raise ControlError("a stop took its place")
+                if not stop and time.monotonic() - arrived > self._settings.max_command_age_s:
+                    raise ControlError("it grew stale while it waited for other commands")
+                await self._obey(command)
+        finally:
+            self._waiting[stop] -= 1
+
     async def _obey(self, command: Command) -> None:
         tuning, steering = self._tuning, self._steering
         if tuning is None:
@@ -141,10 +165,10 @@ class Commands:
         elif isinstance(command, Resume):
             steering.paused = False
         else:
-            was_paused, steering.paused = steering.paused, True
+            was_paused, steering.paused, stops = steering.paused, True, self._stops
             try:
                 await steering.scan(command.scan if isinstance(command, Scan) else scans.Stop())
             except (InputError, ControlError):
                 # After a stop that failed, the schedule at least sends no more scans.
-                steering.paused = was_paused or isinstance(command, Stop)
+                steering.paused = was_paused or isinstance(command, Stop) or self._stops != stops
                 raise

@@ -30,6 +30,7 @@ class Report(Struct, tag=True):
     hardware: dict[str, Any] = {}
     resting: bool = False
     troubles: dict[str, str] = {}
+    schedule_paused: bool = False
 
 
 class Work(Struct, tag=True):

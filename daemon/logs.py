@@ -23,6 +23,8 @@ class RepeatLimiter:
         self._windows: dict[tuple[object, object], tuple[float, int]] = {}
 
     def __call__(self, _: object, level: str, event: EventDict) -> EventDict:
+        if level == "info":
+            return event
         key, now = (event["event"], event.get("reason")), self._clock()
         with self._lock:
             start, count = self._windows.get(key, (now, 0))
@@ -31,7 +33,7 @@ class RepeatLimiter:
                     event["repeats_held_back"] = count - _BURST
                 start, count = now, 0
             self._windows[key] = (start, count + 1)
-        if count >= _BURST and level != "info":
+        if count >= _BURST:
             raise structlog.DropEvent
         return event
 

@@ -80,6 +80,7 @@ class _Collector:
         yield _family("healthy", "1 while /healthz answers 200.", monitor.fault() is None)
         troubles = {name: name in status.troubles for name in TROUBLES}
         yield _family("trouble", "1 while control or a reload has this trouble.", troubles, "kind")
+        yield _family("schedule_paused", "1 while a command has paused the schedule.", status.schedule_paused)
         yield _family("queue_depth", "Messages waiting on a link between stages.", self._queues(), "link")
         yield _family("mqtt_connected", "1 while the link to the broker is up.", self._mqtt_connected())
         with suppress(OSError):
@@ -95,6 +96,9 @@ class _Collector:
         )
         yield _family(
             "transmit_power_watts", "As the radar reports it.", _scaled(get("transmit_power_mw"), 1e-3)
+        )
+        yield _family(
+            "duty_cycle_ratio", "From the radar's own settings.", _scaled(get("duty_percent"), 0.01)
         )
         yield _family("burst_power_dbm", "The mean transmit sample.", get("burst_dbm"))
         yield _family(

@@ -55,13 +55,15 @@ class Monitor:
 
     def published(self, item: Ray | SweepEnd) -> None:
         if isinstance(item, SweepEnd):
-            totals, self._sweep = self._sweep, {}
+            totals = self._sweep
             share = totals.pop("rain", 0) / totals.pop("gates", 1)
             self.summaries.append(
                 {"run": self.run, **msgspec.structs.asdict(item), **totals, "rain_share": share}
             )
             self.sweeps += 1
             return
+        if self.last and self.last.sweep != item.sweep:
+            self._sweep = {}
         self.radar, self.last = item.radar, item
         self.rays += 1
         self.misfires += item.misfires
@@ -116,4 +118,5 @@ class Monitor:
             blocks_lost=dict(self._lost + Counter(report.lost)),
             hardware=report.hardware | self.vitals if report.connected or self.stopped else {},
             troubles=report.troubles,
+            schedule_paused=report.schedule_paused,
         )

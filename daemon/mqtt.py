@@ -11,6 +11,7 @@ from typing import Any
 import aiomqtt
 import msgspec
 import structlog
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from ..config.secrets import public
 from ..config.settings import PROCESSING, Settings
@@ -26,7 +27,7 @@ _RETRY_S = (0.2, 10.0)
 _KEEPALIVE_S = 20
 _TIMEOUT_S = 10.0
 _FAREWELL_S = 2.0
-_WAITING_COMMANDS = 16
+_UNSUPPORTED_VERSION = 132
 _PUBLISHED = (*PROCESSING, "rcb", "hardware", "schedule")
 
 
@@ -41,7 +42,7 @@ class MqttLink:
         self.connected = False
         self._settings, self._monitor, self._commands = settings, monitor, commands
         self._options = client_options(settings().mqtt)
-        self._inbox: asyncio.Queue[tuple[bytes, bool]] = asyncio.Queue(_WAITING_COMMANDS)
+        self._obeying: set[asyncio.Task[None]] = set()
         self._replies: deque[dict[str, Any]] = deque(maxlen=100)
         self._root = ""
 
@@ -53,40 +54,49 @@ class MqttLink:
         while self._monitor.radar is None:  # noqa: ASYNC110 - another thread sets it
             await asyncio.sleep(_TICK_S)
         self._root = f"xpol/{topic_level(self._monitor.radar)}"
-        # Apart from the link, so that losing it doesn't cut an upload short.
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._obey())
-            tasks.create_task(self._stay_connected())
+        try:
+            await self._stay_connected()
+        finally:
+            for task in self._obeying:
+                task.cancel()
+            await asyncio.gather(*self._obeying, return_exceptions=True)
 
-    async def _obey(self) -> None:
-        while True:
-            payload, retained = await self._inbox.get()
-            try:
-                self._replies.append(await self._commands.answer(payload, retained=retained))
-            except Exception:
-                log.exception("a command failed")
-                self._replies.append({"id": None, "ok": False, "error": "a fault in xpoldaq; see its log"})
+    async def _obey(self, payload: bytes, retained: bool) -> None:
+        try:
+            self._replies.append(await self._commands.answer(payload, retained=retained))
+        except Exception:
+            log.exception("a command failed")
+            self._replies.append({"id": None, "ok": False, "error": "a fault in xpoldaq; see its log"})
 
     async def _stay_connected(self) -> None:
         pause_s, place = _RETRY_S[0], {key: self._options[key] for key in ("hostname", "port")}
         will = aiomqtt.Will(
             f"{self._root}/status", self._json({"online": False, "state": "lost"}), qos=1, retain=True
         )
+        modern = True
         while True:
             try:
                 # A client can't be used again once its link has failed.
                 async with aiomqtt.Client(
                     **self._options,
+                    protocol=aiomqtt.ProtocolVersion.V5 if modern else aiomqtt.ProtocolVersion.V311,
                     will=will,
                     keepalive=_KEEPALIVE_S,
                     timeout=_TIMEOUT_S,
                     max_queued_incoming_messages=64,
                 ) as client:
-                    await client.subscribe(f"{self._root}/command", qos=1)
+                    # Only MQTT 5 can tell a subscriber that a live message was sent with retain.
+                    how: dict[str, Any] = (
+                        {"options": SubscribeOptions(1, retainAsPublished=True)} if modern else {"qos": 1}
+                    )
+                    await client.subscribe(f"{self._root}/command", **how)
                     self.connected, pause_s = True, _RETRY_S[0]
                     log.info("broker connected", **place)
                     await self._session(client)
             except (aiomqtt.MqttError, OSError, ValueError) as error:
+                if modern and getattr(error, "rc", None) == _UNSUPPORTED_VERSION:
+                    modern = False
+                    continue
                 log.warning("no link to the broker; retrying", **place, cause=str(error))
             finally:
                 self.connected = False
@@ -116,12 +126,13 @@ class MqttLink:
             # An empty message is how a retained one is cleared.
             if not message.payload:
                 continue
-            if self._inbox.full():
-                self._replies.append(
-                    {"id": None, "ok": False, "error": f"{_WAITING_COMMANDS} commands are waiting already"}
-                )
-            else:
-                self._inbox.put_nowait((bytes(message.payload[: MAX_BYTES + 1]), bool(message.retain)))
+            # Apart from the link, so that losing it doesn't cut an upload short.
+            task = asyncio.create_task(
+                self._obey(bytes(message.payload[: MAX_BYTES + 1]), bool(message.retain))
+            )
+            self._obeying.add(task)
+            task.add_done_callback(self._obeying.discard)
+            await asyncio.sleep(0)
 
     async def _report(self, client: aiomqtt.Client) -> None:
         told_settings, told_state, due = None, None, 0.0
@@ -137,6 +148,7 @@ class MqttLink:
                 status["fault"] is None,
                 status["source_connected"],
                 set(status["troubles"]),
+                status["schedule_paused"],
             )
             if state != told_state or time.monotonic() >= due:
                 told_state, due = state, time.monotonic() + settings.mqtt.status_every_s

@@ -6,7 +6,7 @@ import time
 import structlog
 
 from ..config.scans import Scan, slots
-from ..config.settings import Rcb, Settings
+from ..config.settings import Settings
 from ..drivers.source import Health
 from ..drivers.xpold import protocol
 from ..drivers.xpold.control import RadarControl
@@ -42,7 +42,7 @@ class Steering:
         """
         # Under the lock, or the radar's new state would be seen as drift from the old settings.
         async with self._configuring:
-            if settings.rcb != self.settings.rcb and (settings.control.enabled or insist):
+            if settings.control.enabled and _for_radar(settings) != _for_radar(self.settings):
                 try:
                     await self._radar.configure(settings)
                 except ControlError:
@@ -51,8 +51,10 @@ class Steering:
             self.settings = settings
 
     async def scan(self, scan: Scan) -> None:
-        await self._radar.scan(scan, self.settings)
-        self.progress.expect(scan)
+        since = time.monotonic()
+        await self._radar.scan(scan, lambda: self.settings)
+        self._health.trouble("scan_upload", None)
+        self.progress.expect(scan, since)
 
     async def _keep_configured(self) -> None:
         health, checked, due, pause_s = self._health, None, 0.0, _RETRY_S[0]
@@ -60,8 +62,8 @@ class Steering:
             await asyncio.sleep(_TICK_S)
             async with self._configuring:
                 settings = self.settings
-                wanted = settings.rcb, settings.control, settings.hardware
-                if not settings.control.enabled or settings.rcb == Rcb():
+                wanted = _for_radar(settings)
+                if not settings.control.enabled:
                     health.trouble("rcb", None)
                     continue
                 state = wanted, health.changes, health.reconnects
@@ -86,23 +88,32 @@ class Steering:
         while True:
             await asyncio.sleep(_TICK_S / 2)
             scan, since = due_scan(self.settings, since, now := time.time()), now
-            if scan is None or self.paused or not self.settings.control.enabled:
+            following = self.settings.control.enabled and bool(self.settings.schedule.scans)
+            self._health.schedule_paused = following and self.paused
+            if not following or self.paused:
+                self._health.trouble("scan_upload", None)
+            if scan is None or self.paused or not following:
                 continue
             try:
                 await self.scan(scan)
             except (ControlError, InputError) as error:
                 self._health.trouble("scan_upload", str(error))
-            else:
-                self._health.trouble("scan_upload", None)
 
     async def _watch(self) -> None:
         while True:
             await asyncio.sleep(_TICK_S)
-            scanning = self._health.hardware.get("scan_mode") in protocol.SCANNING
+            mode = self._health.hardware.get("scan_mode")
+            scanning = mode in protocol.SCANNING
+            if mode in protocol.HALTED:
+                self.progress.halted()
             self._health.trouble(
                 "scan_stalled",
                 self.progress.trouble(self.settings.control.stall_s, radar_says_scanning=scanning),
             )
+
+
+def _for_radar(settings: Settings) -> object:
+    return settings.rcb, settings.control, settings.hardware
 
 
 def due_scan(settings: Settings, since: float, now: float) -> Scan | None:

@@ -8,7 +8,6 @@ import structlog
 
 from ..chain.products import ProductsStage
 from ..chain.signal import SignalStage
-from ..config.hardware import check_before_reading
 from ..config.load import KEYS, changed, known_key, value_of, with_values
 from ..config.settings import PROCESSING, Settings
 from ..drivers.source import Health
@@ -16,10 +15,12 @@ from ..drivers.xpold.upload import require_control
 from ..processing.errors import InputError
 from ..processing.values import Measurement
 from .acquisition import Acquisition
+from .preflight import preflight
 from .steering import Steering
 
 log = structlog.get_logger()
 
+_PATTERN = ("mode", "fft_length")
 _FIXED = {"radar.name", "pulsing.pulses_per_ray"}
 # What a command may change. The limits, the upload program and the unchecked extra keys are not among them.
 BY_COMMAND = (
@@ -31,7 +32,7 @@ _BY_RELOAD = BY_COMMAND | {key for key in KEYS if key.startswith(("rcb.", "hardw
 
 
 class Tuning:
-    """New settings take effect whole, or not at all."""
+    """The service takes new settings whole, or not at all."""
 
     def __init__(
         self, settings: Settings, acquisition: Acquisition, steering: Steering | None, health: Health
@@ -43,7 +44,8 @@ class Tuning:
     async def reload(self, read: Callable[[], Settings]) -> None:
         async with self._one_at_a_time:
             try:
-                fresh = read()
+                # The whole file, so that a mistake shows now and not at the next start.
+                preflight(fresh := read())
                 new = {
                     key: value_of(fresh, key)
                     for key in KEYS
@@ -71,11 +73,12 @@ class Tuning:
         log.info("settings changed by command", changed=list(values))
 
     async def _adopt(self, settings: Settings, *, insist: bool) -> None:
-        check_before_reading(settings)
-        if settings.control.enabled and self._steering is None:
-            raise InputError("control.enabled needs an xpold:// source")
-        # With new settings for the radar, its next dwell won't be like its last.
-        if (latest := self._acquisition.latest) is not None and settings.rcb == self.settings.rcb:
+        preflight(settings)
+        repatterned = settings.control.enabled and any(
+            getattr(settings.rcb, key) not in (None, getattr(self.settings.rcb, key)) for key in _PATTERN
+        )
+        # If the radar is about to change its pulses, its last dwell says nothing of the next.
+        if (latest := self._acquisition.latest) is not None and not repatterned:
             await asyncio.to_thread(_try_out, settings, self.settings, latest)
         if self._steering:
             await self._steering.adopt(settings, insist=insist)

@@ -1,14 +1,12 @@
 """Choosing the driver for `source.url`."""
 
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from ..config.settings import Settings
 from ..processing.errors import InputError
-from .files import Replay, open_file
-from .iwrf import IwrfClient
 from .source import Health, Source
-from .xpold.client import XpoldClient
 from .xpold.control import RadarControl
 from .xpold.protocol import PORT
 
@@ -16,35 +14,41 @@ _FORMS = "xpold://host:3000, iwrf://host:port or a file's path"
 
 
 def open_source(settings: Settings, health: Health) -> Source:
+    # Imported here, so that `xpol scan stop` never waits for kernels to load.
+    from .files import Replay, open_file
+    from .iwrf import IwrfClient
+    from .xpold.client import XpoldClient
+
     url = settings.source.url
     if not url:
         raise InputError(f"there is no source; give --source or source.url as {_FORMS}")
-    scheme = url.partition("://")[0].lower() if "://" in url else None
+    scheme, host, port = network_address(url) or (None, "", 0)
     if settings.source.product != "iq" and scheme != "xpold":
         raise InputError(f"source.product = {settings.source.product!r} needs an xpold:// source, not {url}")
-    if scheme in (None, "file"):
-        path = Path(unquote(url.partition("://")[2]) if scheme else url).expanduser()
-        reader = open_file(path, settings, health)
-        return Replay(reader, health, realtime=settings.source.realtime, repeat=settings.source.repeat)
-    host, port = _address(url)
-    if scheme == "xpold" and host:
-        return XpoldClient(host, port or PORT, settings, health)
-    if scheme == "iwrf" and host and port:
+    if scheme == "xpold":
+        return XpoldClient(host, port, settings, health)
+    if scheme == "iwrf":
         return IwrfClient(host, port, settings.pulsing.pulses_per_ray, health)
-    raise InputError(f"source.url can't be {url!r}; write it as {_FORMS}")
+    path = Path(unquote(url.partition("://")[2]) if "://" in url else url).expanduser()
+    reader = open_file(path, settings, health)
+    return Replay(reader, health, realtime=settings.source.realtime, repeat=settings.source.repeat)
 
 
 def open_control(settings: Settings) -> RadarControl:
-    url = settings.source.url or ""
-    host, port = _address(url)
-    if not (url.lower().startswith("xpold://") and host):
+    scheme, host, port = network_address(settings.source.url or "") or (None, "", 0)
+    if scheme != "xpold":
         raise InputError("control needs the radar's address; set source.url to xpold://host:3000")
-    return RadarControl(host, port or PORT)
+    return RadarControl(host, port)
 
 
-def _address(url: str) -> tuple[str, int | None]:
-    try:
+def network_address(url: str) -> tuple[str, str, int] | None:
+    """The scheme, host and port, or None for a file."""
+    scheme = url.partition("://")[0].lower()
+    if "://" not in url or scheme == "file":
+        return None
+    with suppress(ValueError):
         parts = urlsplit(url)
-        return (parts.hostname or "").encode("idna").decode(), parts.port
-    except ValueError:
-        return "", None
+        host, port = (parts.hostname or "").encode("idna").decode(), parts.port or {"xpold": PORT}.get(scheme)
+        if scheme in ("xpold", "iwrf") and host and port:
+            return scheme, host, port
+    raise InputError(f"source.url can't be {url!r}; write it as {_FORMS}")

@@ -22,6 +22,7 @@ class Health:
     hardware: dict[str, Any] = field(default_factory=dict)
     # The radar says that it isn't transmitting, so no rays are due.
     resting: bool = False
+    schedule_paused: bool = False
     # Counts the changes of the radar's settings.
     changes: int = 0
     # What is wrong at present, by its kind.

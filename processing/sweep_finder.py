@@ -101,8 +101,10 @@ class SweepFinder:
         ended, turned = None, False
         between = scan.mode == BETWEEN_SWEEPS or (scan.transition and not scan.exact)
         if self._open and (between or step is None or not self._extend(self._open, ray, step)):
-            false_start = self._open.after_turn and self._open.furthest < _OVERLAP_DEG and step is not None
-            turned = self._open.furthest > 340
+            false_start = (
+                self._open.after_turn and self._open.furthest < _OVERLAP_DEG and len(self._trail) > 1
+            )
+            turned = self._open.furthest > 340 and step is not None
             ended = self.flush()
             ended = None if false_start else ended
         if self._open is None and not between and (scan.exact or self._may_start(ray.beam, step)):

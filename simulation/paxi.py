@@ -79,8 +79,11 @@ class _Path:
     def __init__(self, start: Position, now_s: float, azimuth_offset: float) -> None:
         self._times, self._angles, self._offset = [now_s], [(start.azimuth, start.elevation)], azimuth_offset
         self._modes: list[int] = []
+        self._stopped = False
 
     def antenna(self) -> Antenna:
+        if self._stopped and not self._modes:
+            return Antenna([0, 1], self._angles * 2, [_MOVES["PedStop"][0]])
         return Antenna(self._times, self._angles, self._modes, repeat=False)
 
     def run(self, name: str, words: Mapping[str, str]) -> None:
@@ -88,6 +91,7 @@ class _Path:
         if not set(required.split()) <= set(words) <= {*required.split(), *optional.split()}:
             raise ValueError(f"it needs the keys ({required}), and may have ({optional})")
         if name == "PedStop":
+            self._stopped = True
             return
         n = {key: float(value) for key, value in words.items() if key != "settle"}
         rates = abs(n.get("azVel", _FASTEST_DEG_S)), abs(n.get("elVel", _FASTEST_DEG_S))

@@ -34,6 +34,7 @@ class Status(Struct):
     blocks_lost: dict[str, int] = {}
     hardware: dict[str, Any] = {}
     troubles: dict[str, str] = {}
+    schedule_paused: bool = False
 
 
 class _Envelope(Struct):

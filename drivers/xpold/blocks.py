@@ -4,21 +4,16 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...processing.errors import InputError
 from ...processing.geometry import wrap_deg
-from ...processing.limits import MAX_SAMPLES, check_ray_size
+from ...processing.limits import check_ray_size
 from ...processing.setup import SPECTRAL_MODES, Beam, Complexes, Floats, Scan, Setup
 from ...processing.signal.spectral_moments import lag_product
 from ...processing.values import Covariances, Dwell, Lag
 from . import assumed
 from .configuration import Configuration
-
-Bytes = NDArray[np.uint8]
-
-# Two channels of complex float32.
-MAX_BLOCK_BYTES = 16 * MAX_SAMPLES
+from .protocol import Bytes
 
 
 def iq_pulses(header: Any, configuration: Configuration) -> int:

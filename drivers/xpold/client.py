@@ -8,6 +8,7 @@ from typing import Any
 
 import structlog
 
+from ...config.hardware import Timing
 from ...config.settings import Settings
 from ...processing.errors import InputError
 from ...processing.setup import Scan
@@ -42,7 +43,7 @@ class XpoldClient:
         self._limits: Any = None
         self._scan = Scan()
         self._status_due = self._configuration_due = 0.0
-        self._in_hand: tuple[Any, blocks.Bytes] | None = None
+        self._in_hand: tuple[Any, protocol.Bytes] | None = None
         # The last block's index and archive index, and how many of the present reply's blocks are new.
         self._last: tuple[int, int] | None = None
         self._fresh = 0
@@ -71,7 +72,7 @@ class XpoldClient:
                 for measurement in self._decode(header, data[index], index):
                     yield measurement
 
-    async def _fetch(self, link: Link) -> tuple[Any, blocks.Bytes]:
+    async def _fetch(self, link: Link) -> tuple[Any, protocol.Bytes]:
         """The next reply that has a new block."""
         while True:
             if time.monotonic() >= self._configuration_due:
@@ -121,7 +122,7 @@ class XpoldClient:
         if record is None:
             raise ProtocolError("the radar sends no configuration") if self._settled else AskAgain
         self._health.resting = bool(record["state"] != protocol.RUNNING)
-        self._take_readings({"lo_error_mhz": float(record["lo_error_mhz"])})
+        self._take_readings({"lo_error_mhz": float(record["lo_error_mhz"]), "duty_percent": math.nan})
         self._take_status(status)
         found: Configuration | str
         try:
@@ -132,6 +133,8 @@ class XpoldClient:
         before = self._configurations.pop(archive, None)
         self._configurations = {**dict(list(self._configurations.items())[-1:]), archive: found}
         if isinstance(found, Configuration):
+            if not self._health.resting and 0 < found.pulse_length_m < 1e5:
+                self._take_readings({"duty_percent": Timing().overlaid(found.rcb).duty_percent})
             link.patience_s = STALL_S + min(found.dwell_s, 60)
             if not (isinstance(before, Configuration) and before.rcb == found.rcb):
                 self._limits = None
@@ -163,7 +166,7 @@ class XpoldClient:
             name: each for name, each in merged.items() if not isinstance(each, float) or math.isfinite(each)
         }
 
-    def _decode(self, header: Any, block: blocks.Bytes, index: int) -> list[Measurement]:
+    def _decode(self, header: Any, block: protocol.Bytes, index: int) -> list[Measurement]:
         configuration = self._configurations.get(int(header["archive"]))
         if configuration is None:
             self._health.lose("stale", cause="the radar's settings changed before this block was read")
@@ -182,7 +185,7 @@ class XpoldClient:
             return []
         return [measurement]
 
-    def _measurement(self, header: Any, block: blocks.Bytes, configuration: Configuration) -> Measurement:
+    def _measurement(self, header: Any, block: protocol.Bytes, configuration: Configuration) -> Measurement:
         if self._product == protocol.COVARIANCES:
             return blocks.covariances(block, header, configuration, self._scan)
         scale = self._source.sqrt_mw_per_count

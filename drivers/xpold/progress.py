@@ -1,6 +1,7 @@
 """Noticing a scan that doesn't progress, from the antenna's positions."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 
 from ...config import scans
@@ -16,19 +17,35 @@ class Progress:
         self._scan: scans.Scan | None = None
         self._anchor: Position | None = None
         self._sent_at = self._moved_at = self._seen_at = clock()
+        self._steps: deque[tuple[float, Position, float]] = deque(maxlen=4096)
         self._at_start = False
         self._covered = 0.0
 
-    def expect(self, scan: scans.Scan) -> None:
+    def expect(self, scan: scans.Scan, since: float | None = None) -> None:
+        """`since` is when the upload began. The antenna may have set off before it ended."""
         self._scan, self._at_start, self._covered = scan, False, 0.0
         self._sent_at = self._moved_at = self._clock()
+        for when, position, moved in self._steps:
+            if since is not None and when >= since:
+                self._advance(position, moved)
+
+    def halted(self) -> None:
+        """Someone stopped the antenna. A scan that had begun is no longer expected to end."""
+        if self._covered > 0:
+            self._scan = None
 
     def see(self, position: Position) -> None:
         self._seen_at = self._clock()
         moved = 0.0 if self._anchor is None else distance(self._anchor, position)
         if self._anchor is None or moved > _MOVED_DEG:
             self._anchor, self._moved_at = position, self._seen_at
-            self._covered += moved * self._at_start
+            self._steps.append((self._seen_at, position, moved))
+        else:
+            moved = 0.0
+        self._advance(position, moved)
+
+    def _advance(self, position: Position, moved: float) -> None:
+        self._covered += moved * self._at_start
         if isinstance(self._scan, scans.Moving):
             self._at_start |= distance(position, scans.course(self._scan)[0]) <= _ARRIVED_DEG + min(moved, 5)
 

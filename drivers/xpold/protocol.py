@@ -4,10 +4,13 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...processing.setup import Mode
 
 PORT = 3000
+
+Bytes = NDArray[np.uint8]
 
 
 class Request(IntEnum):
@@ -50,6 +53,8 @@ SCAN_MODES = {
     9: "azimuth_surveillance",
 }
 SCANNING = range(5, 10)
+# A soft stop and a pause, which someone has asked for.
+HALTED = (2, 10)
 RUNNING = 1
 # What follows the product in a request for the next block.
 NEXT_BLOCK = (-1, 1, 1, 1, 0, 0, 0, 0, -1, -1, -1, -1, -1, 0x10001)

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ...processing.limits import MAX_SAMPLES
 from ..link import AskAgain, Link, ProtocolError
 from . import protocol
-from .blocks import MAX_BLOCK_BYTES, Bytes
-from .protocol import Reply, Request
+from .protocol import Bytes, Reply, Request
 
 _MAX_RECORD_BYTES = 1 << 20
+# Two channels of complex float32.
+MAX_BLOCK_BYTES = 16 * MAX_SAMPLES
 
 
 class Refused(ProtocolError):

@@ -34,6 +34,13 @@ def test_config_check_prints_what_follows_from_the_settings(xpol):
         ('config check --set schedule.scans=[{type="ppi",elevation=1,turns=9}]', "take 327.0 s"),
         ('config check --set schedule.scans=[{type="ppi",elevation=1,rate=15}]', "10°/s in a schedule"),
         ('config check --set schedule.scans=[{type="ppi",elevaton=1}]', "unknown field `elevaton`"),
+        ("config check --set mqtt.url=tcp://127.0.0.1", "mqtt.url must be"),
+        ("config check --set publish.bind=nonsense", "publish.bind can't be"),
+        ("config check --set rcb.mode=pp --set pulsing.mode=dpp", "needs two PRIs"),
+        (
+            "config check --set rcb.clutter_averages=8192 --set rcb.post_averages=8192",
+            "lower rcb.clutter_averages",
+        ),
         ("scan ppi --elevation -3 --dry-run", "limits are -2° to 182°"),
         ("scan ppi --elevation nan --dry-run", "--elevation"),
         ("scan birdbath --rate 25 --dry-run", "limit of 20°/s"),
@@ -70,6 +77,13 @@ def test_a_scan_is_sent_and_followed_to_its_end(xpol):
         "--wait",
     ]
     assert xpol.run(*words, *controlled(xpol))[0] == "The sector scan has ended.\n"
+
+
+def test_the_schedule_can_be_run_once(xpol):
+    schedule = 'schedule.scans=[{type="rhi",azimuth=320,end_elevation=8},'
+    schedule += '{type="point",azimuth=325,elevation=9},{type="stop"}]'
+    out, _ = xpol.run("scan", "schedule", *controlled(xpol), *sets(schedule))
+    assert out.splitlines() == [f"The {name} scan has ended." for name in ("rhi", "point", "stop")]
 
 
 def test_a_scan_that_stalls_fails(xpol):

@@ -43,6 +43,7 @@ async def test_metrics_are_true_well_formed_and_all_that_the_rules_and_the_dashb
         ("source_reconnects_total", 0, 0),
         ("blocks_lost_total:overload", 0, 0),
         ("transmit_power_watts", 25_000, 0),
+        ("duty_cycle_ratio", 5e-4, 1e-6),
         ("lo_error_hertz", 250e3, 0),
         ("noise_dbm:h", -71.5, 0.2),
         ("noise_dbm:v", -72.7, 0.2),
@@ -108,6 +109,8 @@ CASES = {
         "xpol_misfires_total": (rising(60), rising(1200)),
         "xpol_pulses_received_total": (rising(60000),) * 2,
     },
+    "XpolDutyCycle": {"xpol_duty_cycle_ratio": (steady(0.0009), steady(0.00101))},
+    "XpolSchedulePaused": {"xpol_schedule_paused": (step(0, 1), steady(1))},
     "XpolBurstUnstable": {"xpol_burst_scatter_ratio": (steady(0.02), steady(0.2))},
     "XpolLoError": {"xpol_lo_error_hertz": (steady(1e5), steady(-9e5))},
     "XpolNoiseDrift": {

@@ -187,6 +187,44 @@ async def test_commands_are_checked_obeyed_once_and_answered(broker):
             assert here.emulator.radar.configuration.recording
 
 
+async def test_a_stop_overtakes_scans_that_hang_and_takes_their_place(broker, tmp_path):
+    broker.start()
+    program = ["sh", "-c", f'cat "$0" >> {tmp_path}/sent; grep -q PedStop "$0" || sleep 100']
+    words = "mqtt.commands=true", "control.enabled=true", f"control.upload_program={json.dumps(program)}"
+    async with broker.client() as client, site(broker.url, *words, "control.timeout_s=100"):
+        await until(lambda: heard(client, "status"))
+        for name in ("first", "second"):
+            scan = {
+                "id": name,
+                "time": time.time(),
+                "command": "scan",
+                "scan": {"type": "ppi", "elevation": 2},
+            }
+            await client.publish("xpol/XPOL/command", json.dumps(scan), qos=1)
+        await until((tmp_path / "sent").exists)
+        await client.publish(
+            "xpol/XPOL/command", json.dumps({"id": "stop", "time": time.time(), "command": "stop"})
+        )
+        await until(lambda: len(heard(client, "reply")) == 3)
+    errors = {each["id"]: each.get("error") for each in heard(client, "reply")}
+    assert errors == {"stop": None} | dict.fromkeys(("first", "second"), "a stop took its place")
+    assert [line.split()[0] for line in (tmp_path / "sent").read_text().splitlines()] == [
+        "Point",
+        "PPI",
+        "PedStop",
+    ]
+
+
+async def test_a_command_sent_with_retain_while_it_listens_is_refused(tmp_path, tool):
+    with closing(Broker(tmp_path, tool("mosquitto"))) as broker:
+        broker.start()
+        async with broker.client() as client, site(broker.url, "mqtt.commands=true", "control.enabled=true"):
+            await until(lambda: heard(client, "status"))
+            stop = json.dumps({"id": 1, "time": time.time(), "command": "stop"})
+            await client.publish("xpol/XPOL/command", stop, qos=1, retain=True)
+            assert "retained" in (await until(lambda: heard(client, "reply")))[0]["error"]
+
+
 async def test_a_command_is_not_obeyed_again_after_a_restart(tmp_path, monkeypatch):
     monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path))
     payload = json.dumps({"id": "once", "time": time.time() + 20, "command": "stop"}).encode()
@@ -282,6 +320,7 @@ async def test_tls_and_a_password_work_and_the_password_is_never_shown(tmp_path,
     "words",
     [
         "config show --set mqtt.url=mqtt://me:s3cret@a/b@host --set mqtt.password=s3cret",
+        "config show --set mqtt.url=mqtt://host?password=s3cret",
         "config show --set mqtt.pasword=s3cret",
         "config show --set mqtt.password:s3cret",
         "config show --config typed.toml",

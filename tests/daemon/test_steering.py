@@ -7,9 +7,12 @@ from itertools import pairwise
 
 import pytest
 
-from tests.site import SMALL, site, until
-from xpoldaq.config.load import load_settings
+from tests.site import SMALL, site, until, upload_program
+from xpoldaq.config.load import changed, load_settings
+from xpoldaq.config.scans import Point
 from xpoldaq.daemon.steering import due_scan
+from xpoldaq.drivers.xpold.control import RadarControl
+from xpoldaq.processing.errors import InputError
 
 ON = "control.enabled=true"
 
@@ -32,7 +35,8 @@ async def test_settings_are_uploaded_read_back_and_restored_after_a_restart(logs
             lambda: here.rays[-1].gates == 89 and any(each["event"] == "radar configured" for each in logs)
         )
         assert here.emulator.scripts == [
-            "SetConfig server_mode=1 pri_1_usec=800 pri_2_usec=1200 n_gates=90;\n"
+            "SetConfig server_mode=1 pri_1_usec=800 pri_2_usec=1200 group_interval_usec=2800 n_gates=90 "
+            "range_gate_spacing_m=75 pulse_len_m=75;\n"
         ]
         assert here.rays[-1].setup.pulsing.pri_us == (800, 1200)
 
@@ -48,6 +52,31 @@ async def test_a_change_that_is_unsafe_with_the_radars_other_settings_is_not_sen
         assert "duty cycle would be 0.1001%" in cause
         assert "the radar's own values for" in cause
         assert (here.emulator.scripts, (await here.metrics())["xpol_trouble:rcb"]) == ([], 1)
+
+
+async def test_a_radar_that_is_past_a_limit_already_is_a_trouble():
+    async with site(ON, radar=(*SMALL, "rcb.pulse_length_m=150")) as here:
+        assert "duty cycle" in (await until(lambda: troubles(here)))["rcb"]
+
+
+async def test_a_scan_that_waits_is_judged_by_the_settings_in_force_when_it_goes():
+    async with site(ON) as here:
+        current = [load_settings(None, (ON, upload_program(here.port)))]
+        sending = asyncio.create_task(
+            RadarControl("127.0.0.1", here.port).scan(Point(5, 60), lambda: current[0])
+        )
+        await asyncio.sleep(0)
+        current[0] = changed(current[0], {"hardware.max_elevation_deg": 30}, "test")
+        with pytest.raises(InputError, match="elevation of 60°"):
+            await sending
+        assert here.emulator.scripts == []
+
+
+async def test_a_reload_is_tried_out_even_if_it_also_changes_the_rcb():
+    async with site() as here:
+        for words in (("pulsing.mode=dpp", "rcb.gates=101"), ("mqtt.url=tcp://127.0.0.1",)):
+            await here.reload(*words)
+            await until(lambda words=words: words[0].partition("=")[0] in troubles(here).get("reload", ""))
 
 
 async def test_a_radar_that_ignores_the_upload_is_found_out():

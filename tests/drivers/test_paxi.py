@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from tests.site import until
 from xpoldaq.config import scans
-from xpoldaq.config.hardware import Timing, check_scan, check_settings
+from xpoldaq.config.hardware import Timing, check_scan, check_settings, with_whole_timing
 from xpoldaq.config.load import changed
 from xpoldaq.config.settings import Control, Settings
 from xpoldaq.drivers.xpold.paxi import configuration_script, scan_script
@@ -122,35 +122,33 @@ def test_no_accepted_settings_break_a_limit_or_add_to_the_script():
         try:
             new = changed(Settings(), {f"rcb.{key}": value for key, value in values.items()}, "test")
             check_settings(new, present)
-            script = configuration_script(new.rcb, new.control)
+            script = configuration_script(with_whole_timing(new.rcb, new.hardware, present), new.control)
         except InputError:
             return
         ((name, words),) = parse(script)
-        assert name == "SetConfig"
-        assert len(words) == sum(values[key] is not None for key in values.keys() - {"extra"}) + len(
-            new.rcb.extra
-        )
         sent = {key.lower(): value for key, value in words.items()}
-        mode = int(sent.get("server_mode", ["pp", "dpp", "fft"].index(present.mode)))
-        one, two = (
-            float(sent.get("pri_1_usec", present.pri_1_us)),
-            float(sent.get("pri_2_usec", present.pri_2_us)),
+        timing = {
+            "server_mode",
+            "pri_1_usec",
+            "group_interval_usec",
+            "pulse_len_m",
+            "range_gate_spacing_m",
+            "n_gates",
+        }
+        assert name == "SetConfig"
+        assert set(words) <= {*timing, "pri_2_usec", "lo_freq_mhz", *new.rcb.extra}
+        if not sent.keys() & {*timing, "pri_2_usec"}:
+            return
+        # From the script alone, and with no stretching: it must be safe whatever the radar had.
+        n = {key: float(sent[key]) for key in timing}
+        shortest = (
+            n["pri_1_usec"] if n["server_mode"] in (0, 2) else min(n["pri_1_usec"], float(sent["pri_2_usec"]))
         )
-        group, pulse = (
-            float(sent.get("group_interval_usec", present.group_interval_us)),
-            float(sent.get("pulse_len_m", present.pulse_length_m)),
-        )
-        spacing, gates = (
-            float(sent.get("range_gate_spacing_m", present.gate_spacing_m)),
-            int(sent.get("n_gates", present.gates)),
-        )
-        shortest = one if mode in (0, 2) else min(one, two)
-        pulses_a_us = {0: 2 / max(group, 2 * one), 1: 3 / max(group, one + two + shortest)}.get(
-            mode, 1 / shortest
-        )
-        assert pulse / 150 * pulses_a_us < 1e-3
-        assert gates * spacing / 150 <= shortest
-        assert (pulse in (7.5, 15, 30, 45, 75, 150), spacing in (15, 30, 75, 105, 150)) == (True, True)
+        pulses = {0: 2, 1: 3}.get(n["server_mode"])
+        assert n["pulse_len_m"] / 150 / (n["group_interval_usec"] / pulses if pulses else shortest) < 1e-3
+        assert n["n_gates"] * n["range_gate_spacing_m"] / 150 <= shortest
+        assert n["pulse_len_m"] in (7.5, 15, 30, 45, 75, 150)
+        assert n["range_gate_spacing_m"] in (15, 30, 75, 105, 150)
         accepted.append(script)
 
     check()
@@ -267,6 +265,16 @@ def test_a_scan_that_ends_early_is_told_from_one_that_finishes(scan, azimuths, t
         progress.see((azimuth % 360, 2))
     found = progress.trouble(15, radar_says_scanning=False)
     assert found is None if trouble is None else trouble in found
+
+
+def test_a_scan_that_began_before_its_upload_ended_is_not_taken_for_stalled():
+    now = [0.0]
+    progress = Progress(lambda: now[0])
+    for now[0] in range(100):
+        progress.see((min(now[0], 40), 2))
+        if now[0] == 20:
+            progress.expect(scans.Sector(5, 40, 2), since=1)
+    assert (progress.finished, progress.trouble(15, radar_says_scanning=False)) == (True, None)
 
 
 def test_an_antenna_that_wont_stop_is_noticed():

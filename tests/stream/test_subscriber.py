@@ -193,7 +193,8 @@ def test_a_damaged_message_is_read_or_refused(frame, at, junk):
 
 
 @pytest.mark.parametrize(
-    ("module", "heavy"), [("stream", "numba xarray"), ("cli.main", "numba xarray numpy zmq")]
+    ("module", "heavy"),
+    [("stream", "numba xarray"), ("cli.main", "numba xarray numpy zmq"), ("cli.sending", "numba")],
 )
 def test_importing_is_light(module, heavy):
     code = f"import sys, xpoldaq.{module}; print(*set(sys.modules) & set({heavy!r}.split()))"
