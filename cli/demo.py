@@ -2,7 +2,16 @@
 
 import sys
 
-from .options import ConfigFile, FieldOption, Overrides, ScanOption, SceneFile, Seconds, settings_from
+from .options import (
+    ConfigFile,
+    FieldOption,
+    Overrides,
+    ScanOption,
+    SceneFile,
+    Seconds,
+    loading,
+    settings_from,
+)
 
 
 def demo(
@@ -21,9 +30,10 @@ def demo(
     exit_on_signal()
     settings = settings_from(config, overrides)
     print("Starting. The first start compiles the kernels, which takes some seconds.", file=sys.stderr)
-    from ..daemon.demo import emulated_service
-    from ..simulation.radar import build_radar
-    from .view import watch
+    with loading():
+        from ..daemon.demo import emulated_service
+        from ..simulation.radar import build_radar
+        from .view import watch
 
     radar = build_radar(settings, scene, scan.value if scan else None)
 

@@ -1,5 +1,8 @@
 """Options that several commands share."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -38,6 +41,17 @@ FieldOption = Annotated[
     typer.Option(metavar="NAME", help="The field to draw. The default is DBZH_CORR, or else DBZH."),
 ]
 Seconds = Annotated[float | None, typer.Option(min=0, metavar="S", help="Stop after this long.")]
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """For the heavy imports. Their objects last for ever, so collecting them only costs time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def settings_from(config: Path | None, overrides: list[str] | None) -> "Settings":

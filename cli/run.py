@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .options import ConfigFile, Overrides, settings_from
+from .options import ConfigFile, Overrides, loading, settings_from
 
 
 def run(
@@ -24,9 +24,10 @@ def run(
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     words = [*(overrides or ()), *([f"source.url={source}"] if source else ())]
     settings = settings_from(config, words)
-    from ..config.load import load_settings
-    from ..daemon.preflight import preflight
-    from ..daemon.service import Service
+    with loading():
+        from ..config.load import load_settings
+        from ..daemon.preflight import preflight
+        from ..daemon.service import Service
 
     preflight(settings)
 

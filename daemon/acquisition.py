@@ -15,7 +15,7 @@ _REPORT_EVERY_S = 0.5
 _DRAIN_S = 10.0
 _RETRY_S = 0.001
 # Subscribers that were waiting for the service try again every 100 to 200 ms, and should get its first ray.
-_JOIN_S = 0.35
+_JOIN_S = 0.3
 
 
 class Acquisition:
