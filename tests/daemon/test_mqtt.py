@@ -201,7 +201,7 @@ async def test_a_stop_overtakes_scans_that_hang_and_takes_their_place(broker, tm
                 "scan": {"type": "ppi", "elevation": 2},
             }
             await client.publish("xpol/XPOL/command", json.dumps(scan), qos=1)
-        await until((tmp_path / "sent").exists)
+        await until(lambda: (tmp_path / "sent").exists() and "PPI" in (tmp_path / "sent").read_text())
         await client.publish(
             "xpol/XPOL/command", json.dumps({"id": "stop", "time": time.time(), "command": "stop"})
         )
