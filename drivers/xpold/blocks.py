@@ -57,10 +57,7 @@ def dwell(block: Bytes, header: Any, configuration: Configuration, scan: Scan, s
 
 def covariances(block: Bytes, header: Any, configuration: Configuration, scan: Scan) -> Covariances:
     spectral, pris = configuration.mode in SPECTRAL_MODES, len(configuration.pri_us)
-    if spectral:
-        bins, powers, products = configuration.fft_length, 2 * pris, pris
-    else:
-        bins, powers, products = 1, 2 if configuration.sum_powers else 2 * (pris + 1), 2 * pris + 1
+    bins, powers, products = configuration.covariance_planes
     plane = bins * configuration.gates
     if block.size != 4 * plane * (powers + 2 * products):
         raise InputError(

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from ...config.hardware import Timing
 from ...config.settings import Rcb
 from ...processing.errors import InputError
 from ...processing.limits import check_ray_size
@@ -11,6 +12,8 @@ from ...processing.setup import DUAL_PRI_MODES, SPECTRAL_MODES, Calibration, Mod
 from ...processing.signal.pattern import Times
 from ...processing.text import clean_name
 from . import assumed, protocol
+
+_TYPICAL = Timing()
 
 # The record's member for each key of [rcb].
 RCB_MEMBERS = {key: key for key in Rcb.__struct_fields__ if key != "extra"} | {
@@ -27,21 +30,21 @@ class Configuration:
     """The members of the record that we use, under the record's names. The defaults are typical."""
 
     site: str = ""
-    mode: Mode = "pp"
-    pri_1_us: int = 1000
-    pri_2_us: int = 1500
-    group_interval_us: int = 2000
+    mode: Mode = _TYPICAL.mode
+    pri_1_us: int = _TYPICAL.pri_1_us
+    pri_2_us: int = _TYPICAL.pri_2_us
+    group_interval_us: int = _TYPICAL.group_interval_us
     clutter_averages: int = 32
     post_averages: int = 1
     fft_length: int = 32
     fft_window: int = 1
     sum_powers: bool = False
     use_clutter_filter: bool = True
-    gates: int = 800
+    gates: int = _TYPICAL.gates
     zero_range_gate: float = 0.0
-    metres_per_gate: float = 75.0
-    pulse_length_m: float = 75.0
-    gate_spacing_m: float = 75.0
+    metres_per_gate: float = _TYPICAL.gate_spacing_m
+    pulse_length_m: float = _TYPICAL.pulse_length_m
+    gate_spacing_m: float = _TYPICAL.gate_spacing_m
     clutter_width_m_s: float = 1.0
     bandwidth_mhz: float = 2.0
     lo_mhz: float = 60.0
@@ -121,6 +124,14 @@ class Configuration:
     @property
     def published_gates(self) -> int:
         return self.gates - assumed.first_published_gate(self.zero_range_gate)
+
+    @property
+    def covariance_planes(self) -> tuple[int, int, int]:
+        """Of a covariance block: the bins in a plane, its real planes, and its complex planes."""
+        pris = len(self.pri_us)
+        if self.mode in SPECTRAL_MODES:
+            return self.fft_length, 2 * pris, pris
+        return 1, 2 if self.sum_powers else 2 * (pris + 1), 2 * pris + 1
 
     @property
     def server_filters(self) -> bool:

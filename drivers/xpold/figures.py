@@ -7,7 +7,7 @@ from ...config.hardware import Timing
 from ...config.scans import slots
 from ...config.settings import Settings
 from ...processing.geometry import SPEED_OF_LIGHT_M_S, wavelength_m
-from ...processing.setup import SPECTRAL_MODES
+from ...processing.signal.pattern import nyquist_m_s
 from . import assumed
 from .configuration import Configuration
 
@@ -22,12 +22,7 @@ def figures(settings: Settings) -> dict[str, Any]:
     """Keys that are unset take a typical XPOL's values."""
     radar, timing = Configuration().with_rcb(settings.rcb), Timing().overlaid(settings.rcb)
     short_us, long_us = min(radar.pri_us), max(radar.pri_us)
-    unfolds = short_us < long_us < 2 * short_us
-    pris = len(radar.pri_us)
-    if radar.mode in SPECTRAL_MODES:
-        covariance_floats = 4 * pris * radar.fft_length
-    else:
-        covariance_floats = (2 if radar.sum_powers else 2 * (pris + 1)) + 2 * (2 * pris + 1)
+    bins, powers, products = radar.covariance_planes
     dwell_s = radar.dwell_s
     given = settings.calibration
     constant_db = assumed.CONSTANTS_DB[0] if given.constant_h_db is None else given.constant_h_db
@@ -39,11 +34,11 @@ def figures(settings: Settings) -> dict[str, Any]:
         "duty_percent": timing.duty_percent,
         "last_gate_km": last_km,
         "unambiguous_range_km": SPEED_OF_LIGHT_M_S * short_us / 2e9,
-        "nyquist_m_s": wavelength / (4e-6 * (long_us - short_us if unfolds else short_us)),
+        "nyquist_m_s": nyquist_m_s(wavelength, short_us * 1e-6, long_us * 1e-6),
         "pulses": radar.pulses,
         "dwell_ms": dwell_s * 1000,
         "iq_int16_mb_s": 8 * radar.pulses * radar.gates / dwell_s / 1e6,
-        "covariance_mb_s": 4 * covariance_floats * radar.gates / dwell_s / 1e6,
+        "covariance_mb_s": 4 * bins * (powers + 2 * products) * radar.gates / dwell_s / 1e6,
         "sensitivity_10_km_dbz": at_1_km + 20,
         "sensitivity_last_gate_dbz": at_1_km + 20 * math.log10(last_km),
         "schedule_slots_s": slots(

@@ -10,6 +10,7 @@ from ..compiled import given, helper, kernel, scalar, written
 from ..lanes import WIDTH, abs2, at_least, at_most, log, phase, put, rint, sqrt, take
 from ..setup import Complexes, Floats
 from ..values import Covariances, Lag
+from .pattern import nyquist_m_s, unfolds
 from .spectral_moments import spectral_moments
 
 _TURN = 2 * math.pi
@@ -29,15 +30,12 @@ class Doppler:
 def doppler(measured: Covariances, noise_mw: float, wavelength_m: float) -> Doppler:
     """v = −λ·φ/(4πT), and the width from the variance of φ in the same way."""
     first, last = measured.lags[0], measured.lags[-1]
-    # Unless their difference is shorter than the first, two PRIs can unfold nothing.
-    dual = first.pri_s < last.pri_s < 2 * first.pri_s
+    dual = unfolds(first.pri_s, last.pri_s)
     short = _steps(first, measured, noise_mw)
     long, long_s = (_steps(last, measured, noise_mw), last.pri_s) if dual else (short, first.pri_s)
     velocity, width = np.empty((2, short.shape[1]), np.float32)
     _motion(short, long, first.pri_s, long_s, wavelength_m / (4 * math.pi), velocity, width)
-    return Doppler(
-        velocity, width, short[_COHERENCE], wavelength_m / 4 / (long_s - first.pri_s or first.pri_s)
-    )
+    return Doppler(velocity, width, short[_COHERENCE], nyquist_m_s(wavelength_m, first.pri_s, long_s))
 
 
 def _steps(lag: Lag, measured: Covariances, noise_mw: float) -> Floats:

@@ -122,6 +122,15 @@ def find_pris(times_s: Times, declared_us: tuple[float, ...] = ()) -> tuple[floa
     return (first, others[0])
 
 
+def unfolds(short: float, long: float) -> bool:
+    """Unless their difference is shorter than the first, two PRIs can unfold nothing."""
+    return short < long < 2 * short
+
+
+def nyquist_m_s(wavelength_m: float, short_s: float, long_s: float) -> float:
+    return wavelength_m / 4 / (long_s - short_s if unfolds(short_s, long_s) else short_s)
+
+
 def mode_shown(times_s: Times, pri_us: tuple[float, ...]) -> Mode:
     """Evenly spaced pulses suit PP as well as FFT, and get PP."""
     if len(pri_us) == 1:
