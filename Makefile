@@ -9,7 +9,7 @@ demo: .venv/.runtime
 	$(BIN)/xpol demo $(DEMO)
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 # mypy needs the package's name in the path, so .typing holds a link for each folder.
 lint: .venv/.dev

@@ -60,6 +60,10 @@ _PER_RAY: dict[str, tuple[str, str, str, Mapping[str, str], Callable[[Ray], floa
     "misfires": ("i4", "1", "pulses left out for want of a transmit sample", {},
                  lambda ray: None if ray.pulses is None else ray.misfires),
     "system_phidp": ("f4", "degrees", "system offset taken from PHIDP", {}, lambda ray: ray.system_phidp_deg),
+    "freezing_level": ("f4", "meters", "freezing level above sea level", {},
+                       lambda ray: ray.freezing_level_m),
+    "attenuation_alpha": ("f4", "dB/degree", "two-way loss for each degree of PHIDP", {},
+                          lambda ray: ray.alpha_db_per_deg),
 }
 # fmt: on
 _REQUIRED = ("azimuth", "elevation", "antenna_transition")

@@ -75,6 +75,7 @@ class ProductsStage:
             gas: Floats = np.maximum(ray.range_m, 0) * (wanted.gas_db_per_km / 1000)
         else:
             gas = attenuation.gas_path_km(ray.range_m, altitude_m) * (band.gas_db_per_km if band else 0.0)
+        ray.alpha_db_per_deg = band.alpha_db_per_deg if band and wanted.method != "none" else None
         ray.fields["PIA"] = pia
         ray.fields["DBZH_CORR"] = ray["DBZH"] + pia + gas
         if "ZDR" in ray:
@@ -118,6 +119,7 @@ class ProductsStage:
             ray.unavailable |= dict.fromkeys(("QI_AH", "QI_AV"), reason)
         else:
             fields["QI_AH"], fields["QI_AV"] = quality.beam_extent(ray.range_m, ray.elevation, beamwidth_deg)
+        ray.freezing_level_m = self.settings.quality.freezing_level_m
         fields["QI_ML"] = quality.melting_layer(altitude_m, self.settings.quality.freezing_level_m)
         indices = [fields[name] for name in _INDICES if name in fields]
         fields["QIND"] = math.prod(indices, start=np.ones(ray.gates, np.float32))

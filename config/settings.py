@@ -2,13 +2,14 @@
 
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta
 
 from ..processing.limits import MAX_GATES, MAX_PULSES
 from ..processing.setup import Mode
+from .products import Attenuation, Phase, Quality, Rain
 from .scans import Scan
+from .section import Section
 
-# Every number has both bounds, which also keeps out TOML's nan and inf.
 Decibels = Annotated[float, Meta(ge=-250, le=250)]
 Pulses = Annotated[int, Meta(ge=2, le=MAX_PULSES)]
 FftLength = Annotated[int, Meta(ge=4, le=MAX_PULSES)]
@@ -20,10 +21,6 @@ Finite = Annotated[float, Meta(ge=-1e9, le=1e9)]
 # What may stand in a PAXI script as it is.
 Word = Annotated[str, Meta(pattern=r"^[A-Za-z_][A-Za-z0-9_]{0,63}\Z")]
 Stage = Literal["acquisition", "signal", "products"]
-
-
-class Section(Struct, frozen=True, forbid_unknown_fields=True):
-    pass
 
 
 class Radar(Section, frozen=True):
@@ -72,7 +69,7 @@ class Rcb(Section, frozen=True):
     recording: bool | None = None
     extra: Annotated[
         dict[Word, bool | Annotated[int, Meta(ge=-(2**31), lt=2**31)] | Finite | Word], Meta(max_length=32)
-    ] = {}
+    ] = {}  # noqa: RUF012  # msgspec copies it
 
 
 class Hardware(Section, frozen=True):
@@ -128,17 +125,6 @@ class Thresholds(Section, frozen=True):
     sqi: Annotated[float, Meta(ge=0, le=1)] = 0.1
 
 
-class Attenuation(Section, frozen=True):
-    method: Literal["auto", "zphi", "none"] = "auto"
-    gas_db_per_km: Annotated[float, Meta(ge=0, le=10)] | None = None
-    alpha_db_per_deg: Annotated[float, Meta(gt=0, le=2)] | None = None
-    beta_db_per_deg: Annotated[float, Meta(ge=0, le=1)] | None = None
-
-
-class Quality(Section, frozen=True):
-    freezing_level_m: Annotated[float, Meta(ge=-1_000, le=10_000)] | None = None
-
-
 class Pipeline(Section, frozen=True):
     stages: Annotated[tuple[Stage, ...], Meta(min_length=1)] = ("acquisition", "signal", "products")
     dwells: str = "inproc://dwells"
@@ -191,7 +177,19 @@ class Settings(Section, frozen=True):
     publish: Publish = Publish()
     http: Http = Http()
     mqtt: Mqtt = Mqtt()
+    phase: Phase = Phase()
+    rain: Rain = Rain()
 
 
 # The sections that shape a ray's values.
-PROCESSING = ("radar", "pulsing", "calibration", "clutter", "thresholds", "attenuation", "quality")
+PROCESSING = (
+    "radar",
+    "pulsing",
+    "calibration",
+    "clutter",
+    "thresholds",
+    "phase",
+    "attenuation",
+    "rain",
+    "quality",
+)

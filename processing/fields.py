@@ -3,6 +3,11 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .flags import Flag
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ FIELDS = {field.name: field for field in (
     Field("SQIH", "1", "signal quality index", _UNIT, "signal_quality_index_h",
           "SQI NCP normalized_coherent_power norm_coherent_power"),
     Field("CCORH", "dB", "power removed by the clutter filter", (-40.0, 0.0), "clutter_correction_h", "CCOR"),
+    Field("FLAGS", "1", "what was done to the gate, or why it was censored", (0.0, 1024.0), "status_flag"),
     Field("PHIDP_CORR", "degrees", "propagation phase, unfolded and from zero", (0.0, 90.0)),
     Field("KDP", "degrees/km", "specific differential phase", (-1.0, 6.0),
           "radar_specific_differential_phase_hv", "specific_differential_phase KD"),
@@ -66,13 +72,17 @@ FIELDS = {field.name: field for field in (
 # fmt: on
 
 
-def attributes(name: str, other_units: Mapping[str, str]) -> dict[str, str]:
+def attributes(name: str, other_units: Mapping[str, str]) -> dict[str, Any]:
     """CF attributes of a field, whether or not the table lists it."""
     field = FIELDS.get(name)
     if field is None:
         return {"long_name": name, "units": other_units.get(name, "")}
     standard = {"standard_name": field.standard_name} if field.standard_name else {}
-    return {"long_name": field.long_name, "units": field.units, **standard}
+    described: dict[str, Any] = {"long_name": field.long_name, "units": field.units, **standard}
+    if name == "FLAGS":
+        described["flag_masks"] = np.array(list(Flag), np.int32)
+        described["flag_meanings"] = " ".join(str(flag.name).lower() for flag in Flag)
+    return described
 
 
 def in_table_order(names: Iterable[str]) -> list[str]:
@@ -93,6 +103,9 @@ def recognise(standard_names: Mapping[str, str]) -> dict[str, str]:
             if theirs and theirs not in found and field.name not in found.values():
                 found[theirs] = field.name
     for field in FIELDS.values():
+        if field.name == "FLAGS":
+            # Another writer's status flags have other bits.
+            continue
         known = {_plain(name) for name in (field.standard_name, *field.aliases.split()) if name}
         for theirs, standard in standard_names.items():
             if _plain(standard) in known and theirs not in found and field.name not in found.values():

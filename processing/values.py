@@ -83,6 +83,9 @@ class Ray(Struct, tag=True, eq=False):
     transition: bool = False
     run: str = ""
     sequence: int = 0
+    # What the products stage worked with, whether it was set or found.
+    freezing_level_m: float | None = None
+    alpha_db_per_deg: float | None = None
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self.fields:

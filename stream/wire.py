@@ -62,6 +62,8 @@ class _RayHeader(Struct):
     pulses: int | None = None
     misfires: int = 0
     system_phidp_deg: float | None = None
+    freezing_level_m: float | None = None
+    alpha_db_per_deg: float | None = None
     unavailable: dict[str, str] = {}
     units: dict[str, str] = {}
     site: Site = Site()
@@ -91,6 +93,8 @@ def encode_ray(ray: Ray) -> list[bytes]:
         pulses=ray.pulses,
         misfires=ray.misfires,
         system_phidp_deg=ray.system_phidp_deg,
+        freezing_level_m=ray.freezing_level_m,
+        alpha_db_per_deg=ray.alpha_db_per_deg,
         unavailable=ray.unavailable,
         units=ray.units,
         site=setup.site,
@@ -142,6 +146,8 @@ def _ray(header: _RayHeader, planes: Sequence[bytes]) -> Ray:
         unavailable=header.unavailable,
         units=header.units,
         system_phidp_deg=header.system_phidp_deg,
+        freezing_level_m=header.freezing_level_m,
+        alpha_db_per_deg=header.alpha_db_per_deg,
         sweep=header.sweep,
         sweep_mode=header.sweep_mode,
         transition=header.transition,

@@ -1,0 +1,26 @@
+"""The settings of the products stage."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from .section import Section
+
+
+class Phase(Section, frozen=True):
+    pass
+
+
+class Attenuation(Section, frozen=True):
+    method: Literal["auto", "zphi", "none"] = "auto"
+    gas_db_per_km: Annotated[float, Meta(ge=0, le=10)] | None = None
+    alpha_db_per_deg: Annotated[float, Meta(gt=0, le=2)] | None = None
+    beta_db_per_deg: Annotated[float, Meta(ge=0, le=1)] | None = None
+
+
+class Rain(Section, frozen=True):
+    pass
+
+
+class Quality(Section, frozen=True):
+    freezing_level_m: Annotated[float, Meta(ge=-1_000, le=10_000)] | None = None

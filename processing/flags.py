@@ -1,0 +1,41 @@
+"""The bits of the FLAGS field: what was done to a gate, or why it was censored.
+
+A bit never changes its meaning, since files store it. FLAGS travels as float32, which holds 24 of them.
+"""
+
+from enum import IntFlag
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .setup import Floats
+
+
+class Flag(IntFlag):
+    WEAK = 1 << 0
+    INCOHERENT = 1 << 1
+    CLUTTER_FILTERED = 1 << 2
+    CLUTTER_REMAINS = 1 << 3
+    NON_WEATHER = 1 << 4
+    INTERFERENCE_REPAIRED = 1 << 5
+    SECOND_TRIP_REMOVED = 1 << 6
+    SECOND_TRIP_REMAINS = 1 << 7
+    SATURATED = 1 << 8
+    SPECKLE = 1 << 9
+    VELOCITY_MENDED = 1 << 10
+    MULTI_LAG = 1 << 11
+
+
+def flagged(flags: Floats, wanted: Flag) -> NDArray[np.bool_]:
+    """Where any of the wanted bits is set."""
+    found: NDArray[np.bool_] = _bits(flags) & int(wanted) != 0
+    return found
+
+
+def with_flag(flags: Floats, flag: Flag, where: NDArray[np.bool_]) -> Floats:
+    """A copy with the bit set at those gates, and cleared at the others."""
+    return (_bits(flags) & ~int(flag) | where * np.int32(flag)).astype(np.float32)
+
+
+def _bits(flags: Floats) -> NDArray[np.int32]:
+    return np.fmax(flags, 0).astype(np.int32)
