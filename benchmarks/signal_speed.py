@@ -1,22 +1,24 @@
 """The signal stage on one thread, as a multiple of the time that np.copyto takes for the same dwell.
 
 Dwells of 2 × 128 × 2,048 complex64 samples are taken in turn from 96 MiB, so none is in the cache. Each
-round times the copy and then the work, and the median of the rounds' ratios is given.
+round times the copy and then the work, and the median of the rounds' ratios is given. Words on the command line
+choose the cases.
 """
 
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import sys
 import time
 
 import numpy as np
 from msgspec.structs import replace
 
-from tests import truth
+from tests import dirt, truth
 from xpoldaq.chain.products import ProductsStage
-from xpoldaq.chain.signal import SignalStage
-from xpoldaq.config.settings import Radar, Settings
+from xpoldaq.config.settings import Settings
+from xpoldaq.processing.values import Dwell
 
 GATES, DWELLS, ROUNDS = 2048, 24, 21
 
@@ -40,31 +42,50 @@ def seconds(work, items):
     return (time.perf_counter() - start) / len(items)
 
 
-def main():
-    rng = np.random.default_rng(0)
+def cases(rng):
+    """Each one's name, its work, and the dwell to give it."""
     even = truth.pattern("fft")
-    h, v, transmit = truth.magnetron(rng, *truth.weather(rng, even, GATES))
-    blocks = [np.array([h, v], np.complex64) for _ in range(DWELLS)]
+
+    def case(*settings, times=even, mode="pp", length=32, cluttered=slice(0), snr_db=20, hit=(), trip=slice(0)):
+        times = times[:128]
+        samples = np.array(truth.weather(rng, times, GATES, velocity=6.0, snr_db=snr_db))
+        samples[..., cluttered] += dirt.clutter(rng, times, GATES, 70)[..., cluttered]
+        hits, folded = dirt.interference(rng, samples.shape, 60, list(hit)), np.zeros_like(samples)
+        folded[..., trip] = dirt.second_trip(rng, times, GATES, 40)[..., trip]
+        dwell = dirt.dwell(rng, times, samples, hits=hits, trip=folded, mode=mode, length=length)
+        return dirt.stage("radar.beamwidth_deg=1.4", *settings).process, dwell
+
+    tenth, every, scattered = slice(GATES // 10), slice(None), slice(None, None, 10)
+    yield "defaults, clean rain", *case()
+    yield "defaults, clutter in the first tenth of the gates", *case(cluttered=tenth)
+    yield "defaults, clutter in every tenth gate", *case(cluttered=scattered)
+    yield "defaults, clutter in every gate", *case(cluttered=every)
+    yield "`regression`, clutter in every gate", *case("clutter.filter=regression", cluttered=every)
+    for mode in ("dpp", "fft", "fft2", "fft2i"):
+        pattern = {"times": truth.pattern(mode), "mode": mode}
+        yield f"{mode.upper()}, clutter in the first tenth", *case(cluttered=tenth, **pattern)
+        yield f"{mode.upper()}, clutter in every gate", *case(cluttered=every, **pattern)
+    yield "defaults, weak rain in every gate (multi-lag)", *case(snr_db=6)
+    yield "defaults, two pulses hit at every gate", *case(hit=(20, 90))
+    yield "defaults, second trip in a tenth of the gates", *case(trip=tenth)
+    yield "`dc`, clean rain", *case("clutter.filter=dc")
+    signal, dwell = case()
+    yield "DC filter and pulse pair in plain NumPy", plain_numpy, dwell
+    yield "products stage", ProductsStage(Settings()).process, signal(dwell)
+
+
+def main():
+    blocks = [np.ones((2, 128, GATES), np.complex64) for _ in range(DWELLS)]
     target = np.empty_like(blocks[0])
-    settings = Settings(radar=Radar(beamwidth_deg=1.4))
-    signal = SignalStage(settings).process
-
-    def dwells(mode, times, length=32):
-        first = truth.dwell(times[:128], h, v, transmit, mode=mode, length=length)
-        return [replace(first, h=block[0], v=block[1]) for block in blocks]
-
-    cases = {
-        "PP, every pulse paired": (signal, dwells("pp", even)),
-        "PP, in groups": (signal, dwells("pp", truth.pattern("pp"))),
-        "DPP": (signal, dwells("dpp", truth.pattern("dpp"))),
-        **{f"FFT of {length}": (signal, dwells("fft", even, length)) for length in (16, 64, 128)},
-        "FFT2 of 32": (signal, dwells("fft2", truth.pattern("fft2"))),
-        "FFT2I of 32": (signal, dwells("fft2i", truth.pattern("fft2i"))),
-        "PP in plain NumPy": (plain_numpy, dwells("pp", even)),
-        "products stage": (ProductsStage(settings).process, [signal(each) for each in dwells("pp", even)]),
-    }
     print("| Work | × copy | ms | copy, ms |\n|---|---|---|---|")
-    for name, (work, items) in cases.items():
+    for name, work, given in cases(np.random.default_rng(0)):
+        if not all(word in name for word in sys.argv[1:]):
+            continue
+        items = [given] * DWELLS
+        if isinstance(given, Dwell):
+            for block in blocks:
+                block[:] = given.h, given.v
+            items = [replace(given, h=block[0], v=block[1]) for block in blocks]
         rounds = np.array(
             [
                 (seconds(lambda each: np.copyto(target, each), blocks), seconds(work, items))

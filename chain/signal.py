@@ -9,33 +9,100 @@ from ..config import settings as sections
 from ..config.settings import Settings
 from ..processing.errors import InputError
 from ..processing.setup import DUAL_PRI_MODES, SPECTRAL_MODES, Calibration, Pulsing, Setup
-from ..processing.signal import pattern
-from ..processing.signal.covariances import covariances
+from ..processing.signal import censor, pattern
+from ..processing.signal.cleaning.clean import Cleaned, Recipe, clean
 from ..processing.signal.moments import moments
-from ..processing.values import Dwell, Measurement, Ray
+from ..processing.signal.multi_lag import refine_weak_echo
+from ..processing.signal.noise import NoiseTracker
+from ..processing.signal.non_weather import flag_non_weather
+from ..processing.values import Covariances, Dwell, Measurement, Ray
+from .spectra import chosen_spectra
 
 
 class SignalStage:
-    """It keeps nothing from one ray to the next."""
+    """It takes rays in order, since it follows the noise from one to the next.
+
+    `settings` may be replaced between rays.
+    """
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        inverted = {"VRADH": settings.calibration.invert_velocity, "PHIDP": settings.calibration.invert_phidp}
-        self._inverted = [name for name, wanted in inverted.items() if wanted]
+        self.settings = settings
+        self._noise = NoiseTracker()
 
     def process(self, measurement: Measurement) -> Ray:
-        settings = self._settings
+        settings = self.settings
         setup = _with_settings(
             measurement.setup, settings.radar, settings.calibration, not isinstance(measurement, Ray)
         )
         value = replace(measurement, setup=setup)
+        if isinstance(value, Ray):
+            ray = replace(value, fields=value.fields | {"FLAGS": flag_non_weather(value.fields, setup)})
+        else:
+            ray = self._moments(value)
+        inverted = {"VRADH": settings.calibration.invert_velocity, "PHIDP": settings.calibration.invert_phidp}
+        ray.fields |= {name: -ray[name] for name, wanted in inverted.items() if wanted and name in ray}
+        return ray
+
+    def _moments(self, value: Dwell | Covariances) -> Ray:
+        settings, wanted, calibration = self.settings, self.settings.moments, value.setup.calibration
+        polarimetric = (value.v if isinstance(value, Dwell) else value.power_v) is not None
+        nominal_dbm = calibration.of("h")[1], calibration.of("v" if polarimetric else "h")[1]
+        tracking = settings.calibration.noise == "auto"
+        usual_dbm = self._noise.running(nominal_dbm) if tracking else nominal_dbm
+
+        cleaned: Cleaned | None = None
         if isinstance(value, Dwell):
-            value.setup = replace(setup, pulsing=_pulsing(value, settings))
-            value = covariances(value, dc_filter=settings.clutter.filter == "dc")
-        if not isinstance(value, Ray):
-            value = moments(value, min_snr_db=settings.thresholds.snr_db, min_sqi=settings.thresholds.sqi)
-        value.fields = value.fields | {name: -value[name] for name in self._inverted if name in value}
-        return value
+            value.setup = replace(value.setup, pulsing=_pulsing(value, settings))
+            cleaned = clean(
+                value,
+                _recipe(settings.clutter, settings.interference, settings.second_trip, wanted),
+                usual_dbm,
+            )
+            measured = cleaned.measured
+        else:
+            measured = replace(value, flags=censor.saturated_means(value))
+        gain_db = 10 * math.log10(cleaned.pulses.noise_gain) if cleaned else 0.0
+        noise_dbm = self._noise.update(measured, gain_db) if tracking else nominal_dbm
+        calibration = replace(
+            calibration,
+            noise_h_dbm=noise_dbm[0] + gain_db,
+            noise_v_dbm=noise_dbm[1] + gain_db if polarimetric else None,
+            nominal_noise_h_dbm=calibration.noise_h_dbm,
+            nominal_noise_v_dbm=calibration.noise_v_dbm,
+        )
+        measured.setup = replace(measured.setup, calibration=calibration)
+        if cleaned:
+            cleaned.restore((noise_dbm[0] + gain_db, noise_dbm[1] + gain_db))
+
+        thresholds = settings.thresholds
+        ray = moments(
+            measured, min_snr_db=thresholds.snr_db, min_sqi=thresholds.sqi, mend=wanted.mend_velocity
+        )
+        if cleaned and wanted.multi_lag and settings.clutter.filter != "dc":
+            refine_weak_echo(ray, measured, cleaned.pulses)
+        ray.fields["FLAGS"] = flag_non_weather(ray.fields, ray.setup)
+        find_clutter = cleaned is not None and settings.clutter.filter == "auto"
+        censor.censor(ray, despeckle=wanted.despeckle, find_clutter=find_clutter)
+        if settings.spectra.enabled:
+            ray.spectra = chosen_spectra(ray, cleaned.pulses if cleaned else measured, settings)
+        return ray
+
+
+@lru_cache(maxsize=4)
+def _recipe(
+    clutter: sections.Clutter,
+    interference: sections.Switch,
+    second_trip: sections.Switch,
+    wanted: sections.Moments,
+) -> Recipe:
+    return Recipe(
+        clutter.filter,
+        clutter.width_m_s,
+        clutter.max_suppression_db,
+        interference.enabled,
+        second_trip.enabled,
+        wanted.pulse_power,
+    )
 
 
 @lru_cache(maxsize=16)
@@ -62,6 +129,7 @@ def _calibration(setup: Setup, given: sections.Calibration) -> Calibration:
         noise_h_dbm=source.noise_h_dbm if given.noise_h_dbm is None else given.noise_h_dbm,
         noise_v_dbm=source.noise_v_dbm if given.noise_v_dbm is None else given.noise_v_dbm,
         zdr_offset_db=source.zdr_offset_db if from_source else None,
+        saturation_dbm=source.saturation_dbm if given.saturation_dbm is None else given.saturation_dbm,
     )
 
 

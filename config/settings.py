@@ -110,14 +110,37 @@ class Calibration(Section, frozen=True):
     constant_v_db: Decibels | None = None
     noise_h_dbm: Decibels | None = None
     noise_v_dbm: Decibels | None = None
-    noise: Literal["fixed"] = "fixed"
+    noise: Literal["auto", "fixed"] = "auto"
     system_phidp_deg: Annotated[float, Meta(ge=-360, le=360)] | None = None
     invert_velocity: bool = False
     invert_phidp: bool = False
+    saturation_dbm: Decibels | None = None
 
 
 class Clutter(Section, frozen=True):
-    filter: Literal["none", "dc"] = "dc"
+    filter: Literal["none", "dc", "regression", "auto"] = "auto"
+    width_m_s: Annotated[float, Meta(ge=0.01, le=1)] = 0.1
+    max_suppression_db: Annotated[float, Meta(ge=0, le=100)] = 70.0
+
+
+class Switch(Section, frozen=True):
+    enabled: bool = True
+
+
+class Moments(Section, frozen=True):
+    pulse_power: bool = True
+    multi_lag: bool = True
+    despeckle: bool = True
+    mend_velocity: bool = True
+
+
+class Spectra(Section, frozen=True):
+    enabled: bool = False
+    min_elevation_deg: Annotated[float, Meta(ge=-90, le=90)] = -90.0
+    from_m: Annotated[float, Meta(ge=0, le=1e6)] = 0.0
+    to_m: Annotated[float, Meta(ge=0, le=1e6)] = 15_000.0
+    every: Annotated[int, Meta(ge=1, le=MAX_GATES)] = 1
+    length: Annotated[int, Meta(ge=4, le=1_024)] | None = None
 
 
 class Thresholds(Section, frozen=True):
@@ -179,6 +202,10 @@ class Settings(Section, frozen=True):
     mqtt: Mqtt = Mqtt()
     phase: Phase = Phase()
     rain: Rain = Rain()
+    interference: Switch = Switch()
+    second_trip: Switch = Switch()
+    moments: Moments = Moments()
+    spectra: Spectra = Spectra()
 
 
 # The sections that shape a ray's values.
@@ -187,6 +214,10 @@ PROCESSING = (
     "pulsing",
     "calibration",
     "clutter",
+    "interference",
+    "second_trip",
+    "moments",
+    "spectra",
     "thresholds",
     "phase",
     "attenuation",

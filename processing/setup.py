@@ -45,6 +45,24 @@ class Calibration(Struct, frozen=True):
     noise_h_dbm: float | None = None
     noise_v_dbm: float | None = None
     zdr_offset_db: float | None = None
+    # A sample this strong has driven the receiver to its limit.
+    saturation_dbm: float | None = None
+    # Once the noise above is the ray's own, these keep what the calibration says.
+    nominal_noise_h_dbm: float | None = None
+    nominal_noise_v_dbm: float | None = None
+
+    def of(self, channel: str) -> tuple[float, float]:
+        """The offset and the noise of "h" or "v", which processing can't do without."""
+        offset_db, noise_dbm = getattr(self, f"offset_{channel}_db"), getattr(self, f"noise_{channel}_dbm")
+        if offset_db is not None and noise_dbm is not None:
+            return offset_db, noise_dbm
+        keys = {f"constant_{channel}_db": offset_db, f"noise_{channel}_dbm": noise_dbm}
+        missing = " and ".join(f"calibration.{key}" for key, value in keys.items() if value is None)
+        raise InputError(f"the source gives no calibration for {channel.upper()}; set {missing}")
+
+    @property
+    def zdr_db(self) -> float:
+        return self.of("h")[0] - self.of("v")[0] if self.zdr_offset_db is None else self.zdr_offset_db
 
 
 class Pulsing(Struct, frozen=True):
@@ -64,6 +82,11 @@ class Setup(Struct, frozen=True):
     gate_spacing_m: float
     pulsing: Pulsing = Pulsing()
     calibration: Calibration = Calibration()
+
+    @property
+    def stride(self) -> int:
+        """From a gate to the nearest that doesn't share its pulse's volume."""
+        return min(max(round((self.pulsing.pulse_length_m or 0.0) / self.gate_spacing_m), 1), 16)
 
     @property
     def range_m(self) -> Floats:

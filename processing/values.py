@@ -40,6 +40,8 @@ class Lag(Struct, eq=False):
     power: Floats
     # In the FFT modes: [bin, gate], bin 0 at zero Doppler, the bins summing to the power.
     spectrum: Floats | None = None
+    # How many independent products of noise the mean has, if that is known.
+    pairs: int | None = None
 
 
 class Covariances(Struct, tag=True, eq=False):
@@ -59,6 +61,23 @@ class Covariances(Struct, tag=True, eq=False):
     noise_removed: float = 0.0
     # Of the spectra: Hann, or else rectangular.
     tapered: bool = True
+    # What was done to each gate, in bits of flags.Flag.
+    flags: NDArray[np.int32] | None = None
+    # Pulses that were hit by interference, at one gate or more.
+    interference: int = 0
+
+
+class Spectra(Struct, eq=False):
+    """Doppler spectra of some of a ray's gates, as [gate, bin] in mW, noise and clutter included."""
+
+    first_gate_m: float
+    gate_spacing_m: float
+    # Of the first bin. The others rise from it, across twice the Nyquist velocity of one PRI.
+    first_velocity: float
+    velocity_step: float
+    # How many periodograms were averaged, if that is known.
+    blocks: int | None
+    channels: dict[str, Floats]
 
 
 class Ray(Struct, tag=True, eq=False):
@@ -86,6 +105,9 @@ class Ray(Struct, tag=True, eq=False):
     # What the products stage worked with, whether it was set or found.
     freezing_level_m: float | None = None
     alpha_db_per_deg: float | None = None
+    interference: int = 0
+    # They go out on a topic of their own.
+    spectra: Spectra | None = None
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self.fields:

@@ -5,25 +5,33 @@ code five times slower. These values are explicit vectors of float32 instead, re
 against each other and against scalars. LLVM splits them to suit the processor, so they work on any.
 """
 
-from .arithmetic import WIDTH, abs2, conj, if_at_least, real, rint, spread, sqrt
-from .functions import at_least, at_most, decibels, log, phase
-from .memory import fetch, keep, load, prefetch, put, scratch, store, take
+from .arithmetic import WIDTH, abs2, conj, fabs, if_at_least, imag, real, rint, spread, sqrt, total
+from .functions import above, anywhere, at_least, at_most, decibels, log, only, phase, phasor, ramp, unit
+from .memory import fetch, keep, load, padded, prefetch, put, scratch, store, take
 
 __all__ = [
     "WIDTH",
+    "above",
     "abs2",
+    "anywhere",
     "at_least",
     "at_most",
     "conj",
     "decibels",
+    "fabs",
     "fetch",
     "if_at_least",
+    "imag",
     "keep",
     "load",
     "log",
+    "only",
+    "padded",
     "phase",
+    "phasor",
     "prefetch",
     "put",
+    "ramp",
     "real",
     "rint",
     "scratch",
@@ -31,4 +39,6 @@ __all__ = [
     "sqrt",
     "store",
     "take",
+    "total",
+    "unit",
 ]

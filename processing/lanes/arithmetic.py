@@ -159,6 +159,20 @@ sqrt, rint, fabs = _from_llvm("sqrt"), _from_llvm("rint"), _from_llvm("fabs")
 
 
 @operation
+def total(_: Any, x: Any) -> Any:
+    """The sum of the real lanes, as a scalar."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        (vector,) = parts_of(context, builder, x, values[0])
+        for apart in (8, 4, 2, 1):
+            swapped = shuffle(builder, vector, vector, [lane ^ apart for lane in range(WIDTH)])
+            vector = builder.fadd(vector, swapped)
+        return builder.extract_element(vector, INT(0))
+
+    return types.float32(x), generate
+
+
+@operation
 def split_float(_: Any, x: Any) -> Any:
     """For a positive, normal x: m + j·e, with x = m·2^e and m in √½..√2."""
 

@@ -4,19 +4,41 @@ import math
 from typing import Any
 
 from ..compiled import helper
-from .arithmetic import fabs, if_at_least, imag, real, split_float
+from .arithmetic import abs2, fabs, if_at_least, imag, real, split_float, sqrt, total
 
 _SMALLEST, _LARGEST = 1.2e-38, 3.4e38
 
 
 @helper
-def at_least(x: Any, least: float) -> Any:
+def at_least(x: Any, least: Any) -> Any:
     return if_at_least(least, x, least, x)
 
 
 @helper
-def at_most(x: Any, most: float) -> Any:
+def at_most(x: Any, most: Any) -> Any:
     return if_at_least(x, most, most, x)
+
+
+@helper
+def above(x: Any, limit: Any) -> Any:
+    """1 where x > limit, and 0 elsewhere, as where either is NaN."""
+    return if_at_least(limit, x, 0, if_at_least(x, limit, 1, 0))
+
+
+@helper
+def anywhere(ones: Any) -> bool:
+    return bool(total(ones) > 0)
+
+
+@helper
+def ramp(x: Any, start: float, end: float) -> Any:
+    """From 0 at `start` to 1 at `end`, and level beyond them."""
+    return at_most(at_least((x - start) * (1 / (end - start)), 0), 1)
+
+
+@helper
+def unit(z: Any) -> Any:
+    return z / sqrt(abs2(z))
 
 
 @helper
@@ -49,3 +71,23 @@ def phase(z: Any) -> Any:
     angle = if_at_least(x, y, angle, math.pi / 2 - angle)
     angle = if_at_least(real(z), 0, angle, math.pi - angle)
     return if_at_least(imag(z), 0, angle, 0 - angle)
+
+
+@helper
+def phasor(radians: Any) -> Any:
+    """exp(j·x) for x in −π..π, to 1e-5. It sums the series for a quarter of the angle, and squares twice."""
+    x = radians * 0.25
+    w = x * x
+    z = (
+        1
+        - w * (1 / 2 - w * (1 / 24 - w * (1 / 720)))
+        + x * (1 - w * (1 / 6 - w * (1 / 120 - w * (1 / 5040)))) * 1j
+    )
+    z *= z
+    return z * z
+
+
+@helper
+def only(ones: Any, z: Any) -> Any:
+    """A complex value where `ones` is 1, and 0 elsewhere, even where the value is NaN."""
+    return if_at_least(ones, 1, real(z), 0) + if_at_least(ones, 1, imag(z), 0) * 1j

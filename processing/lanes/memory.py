@@ -111,6 +111,12 @@ def scratch(rows: int, columns: int) -> Any:
     return space[skip : skip + rows * columns].reshape(rows, columns)
 
 
+@helper
+def padded(gates: int) -> int:
+    """Room for the gates in whole lanes."""
+    return -(-gates // WIDTH) * WIDTH
+
+
 @operation
 def fetch(_: Any, space: Any, row: Any, column: Any) -> Any:
     """Complex lanes from 2·WIDTH floats of scratch space, where `keep` put them. It needs no shuffle."""

@@ -1,19 +1,21 @@
 """Velocity and width, from pulse pairs or from spectra, at one PRI or two."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..compiled import given, helper, kernel, scalar, written
-from ..lanes import WIDTH, abs2, at_least, at_most, log, phase, put, rint, sqrt, take
+from ..compiled import given, kernel, scalar, written
+from ..flags import Flag
+from ..lanes import WIDTH, abs2, at_least, at_most, log, phase, put, sqrt, take
 from ..setup import Complexes, Floats
 from ..values import Covariances, Lag
+from .folds import mend_folds, nearest
 from .pattern import nyquist_m_s, unfolds
 from .spectral_moments import spectral_moments
 
-_TURN = 2 * math.pi
+_CLEANED = int(Flag.CLUTTER_FILTERED | Flag.INTERFERENCE_REPAIRED | Flag.SECOND_TRIP_REMOVED)
 # Rows of what each PRI shows: the phase step from pulse to pulse, its variance, and |R| over the power.
 _MEAN, _VARIANCE, _COHERENCE = range(3)
 
@@ -25,25 +27,60 @@ class Doppler:
     # |R| over the power, noise included, at the shorter PRI.
     coherence: Floats
     nyquist: float
+    # 1 where the neighbours gave the fold.
+    mended: Floats | None = None
 
 
-def doppler(measured: Covariances, noise_mw: float, wavelength_m: float) -> Doppler:
+def doppler(measured: Covariances, noise_mw: float, wavelength_m: float, *, mend: bool = False) -> Doppler:
     """v = −λ·φ/(4πT), and the width from the variance of φ in the same way."""
-    first, last = measured.lags[0], measured.lags[-1]
-    dual = unfolds(first.pri_s, last.pri_s)
-    short = _steps(first, measured, noise_mw)
-    long, long_s = (_steps(last, measured, noise_mw), last.pri_s) if dual else (short, first.pri_s)
-    velocity, width = np.empty((2, short.shape[1]), np.float32)
-    _motion(short, long, first.pri_s, long_s, wavelength_m / (4 * math.pi), velocity, width)
-    return Doppler(velocity, width, short[_COHERENCE], nyquist_m_s(wavelength_m, first.pri_s, long_s))
+    steps = [_steps(lag, measured, noise_mw) for lag in _useful(measured.lags)]
+    found = _from_steps(steps, measured.lags, wavelength_m)
+    if mend and len(steps) == 2:
+        pris_s = measured.lags[0].pri_s, measured.lags[1].pri_s
+        coherence = np.minimum(steps[0][_COHERENCE], 2 * steps[1][_COHERENCE])
+        found.mended = mend_folds(
+            found.velocity,
+            steps[0][_MEAN],
+            steps[1][_MEAN],
+            coherence,
+            pris_s,
+            wavelength_m,
+            measured.setup.stride,
+        )
+    return found
+
+
+def pulse_pair(lags: Sequence[Lag], noise_mw: float, wavelength_m: float) -> Doppler:
+    """The same from the lags' products alone, with all of the noise in their powers."""
+    return _from_steps([_pairs(lag, noise_mw, 0.0) for lag in _useful(lags)], lags, wavelength_m)
+
+
+def _useful(lags: Sequence[Lag]) -> Sequence[Lag]:
+    return lags if unfolds(lags[0].pri_s, lags[-1].pri_s) else lags[:1]
+
+
+def _from_steps(steps: list[Floats], lags: Sequence[Lag], wavelength_m: float) -> Doppler:
+    short_s, long_s = lags[0].pri_s, lags[len(steps) - 1].pri_s
+    velocity, width = np.empty((2, steps[0].shape[1]), np.float32)
+    _motion(steps[0], steps[-1], short_s, long_s, wavelength_m / (4 * math.pi), velocity, width)
+    return Doppler(velocity, width, steps[0][_COHERENCE], nyquist_m_s(wavelength_m, short_s, long_s))
+
+
+def _pairs(lag: Lag, noise_mw: float, noise_removed: float) -> Floats:
+    steps = np.empty((3, len(lag.power)), np.float32)
+    _pair_steps(lag.product, lag.power, 1 / noise_mw, noise_removed, steps)
+    return steps
 
 
 def _steps(lag: Lag, measured: Covariances, noise_mw: float) -> Floats:
-    steps = np.empty((3, len(lag.power)), np.float32)
-    _pair_steps(lag.product, lag.power, 1 / noise_mw, measured.noise_removed, steps)
+    steps = _pairs(lag, noise_mw, measured.noise_removed)
     if lag.spectrum is not None:
-        steps[:_COHERENCE] = spectral_moments(
-            lag.spectrum, noise_mw, measured.noise_removed, measured.tapered
+        found = spectral_moments(lag.spectrum, noise_mw, measured.noise_removed, measured.tapered)
+        # The spectra are of the samples as they came, so they don't hold for a gate that was cleaned.
+        np.copyto(
+            steps[:_COHERENCE],
+            found,
+            where=True if measured.flags is None else measured.flags & _CLEANED == 0,
         )
     return steps
 
@@ -65,11 +102,6 @@ def _pair_steps(
         put(coherences, gate, at_most(size / power, 1))
 
 
-@helper
-def _nearest(angle: Any, target: Any) -> Any:
-    return angle + _TURN * rint((target - angle) * (1 / _TURN))
-
-
 @kernel(*2 * [given("float32", 2)], *3 * [scalar("float64")], *2 * [written("float32")])
 def _motion(
     short: Floats,
@@ -86,8 +118,8 @@ def _motion(
     for gate in range(0, len(velocity), WIDTH):
         first, second = take(first_steps, gate), take(second_steps, gate)
         if long_s > short_s:
-            first = _nearest(first, _nearest(second - first, 0) * (short_s / (long_s - short_s)))
-            second = _nearest(second, first * (long_s / short_s))
+            first = nearest(first, nearest(second - first, 0) * (short_s / (long_s - short_s)))
+            second = nearest(second, first * (long_s / short_s))
         put(velocity, gate, (first + second) * (-metres_a_radian / (short_s + long_s)))
         variance = at_least(take(first_variances, gate) + take(second_variances, gate), 0)
         put(width, gate, sqrt(variance) * (metres_a_radian / math.hypot(short_s, long_s)))

@@ -6,23 +6,22 @@ from functools import lru_cache
 import numpy as np
 
 from ..compiled import given, kernel, scalar, written
-from ..errors import InputError
+from ..flags import Flag
 from ..lanes import WIDTH, abs2, at_most, decibels, if_at_least, phase, put, sqrt, take
 from ..setup import Complexes, Floats
 from ..values import Covariances, Ray
-from .doppler import doppler
+from .doppler import Doppler, doppler
 
 _POLARIMETRIC = ("DBZV", "ZDR", "PHIDP", "RHOHV", "SNRV")
+_WEAK, _INCOHERENT, _MENDED = int(Flag.WEAK), int(Flag.INCOHERENT), int(Flag.VELOCITY_MENDED)
 _READ, _WRITTEN, _NUMBER = given("float32"), written("float32"), scalar("float64")
 
 
-def moments(measured: Covariances, *, min_snr_db: float, min_sqi: float) -> Ray:
+def moments(measured: Covariances, *, min_snr_db: float, min_sqi: float, mend: bool = False) -> Ray:
     """The signal is the power less the noise. SNRH, SNRV and SQIH are never censored."""
     setup, calibration = measured.setup, measured.setup.calibration
-    range_db, noise_left = (
-        _range_db(setup.gates, setup.first_gate_m, setup.gate_spacing_m),
-        1 - measured.noise_removed,
-    )
+    range_db = _range_db(setup.gates, setup.first_gate_m, setup.gate_spacing_m)
+    noise_left = 1 - measured.noise_removed
     unavailable: dict[str, str] = {}
 
     def channel(
@@ -34,9 +33,9 @@ def moments(measured: Covariances, *, min_snr_db: float, min_sqi: float) -> Ray:
         )
         return snr, dbz
 
-    offset_h, noise_h = _required(calibration.offset_h_db, calibration.noise_h_dbm, "h")
+    offset_h, noise_h = calibration.of("h")
     snr_h, dbz_h = channel(measured.power_h, offset_h, noise_h, noise_left)
-    motion = doppler(measured, 10 ** (noise_h / 10), setup.site.wavelength_m)
+    motion = doppler(measured, 10 ** (noise_h / 10), setup.site.wavelength_m, mend=mend)
     _censor_motion(snr_h, motion.coherence, min_snr_db, min_sqi, motion.velocity, motion.width)
     fields = {
         "DBZH": dbz_h,
@@ -44,6 +43,7 @@ def moments(measured: Covariances, *, min_snr_db: float, min_sqi: float) -> Ray:
         "WRADH": motion.width,
         "SNRH": snr_h,
         "SQIH": motion.coherence,
+        "FLAGS": _flags(measured, dbz_h, motion),
     }
 
     if measured.unfiltered_power_h is None:
@@ -56,13 +56,9 @@ def moments(measured: Covariances, *, min_snr_db: float, min_sqi: float) -> Ray:
     if measured.power_v is None or measured.cross is None:
         unavailable |= dict.fromkeys(_POLARIMETRIC, "the radar has no V channel")
     else:
-        offset_v, noise_v = _required(calibration.offset_v_db, calibration.noise_v_dbm, "v")
+        offset_v, noise_v = calibration.of("v")
         snr_v, fields["DBZV"] = channel(measured.power_v, offset_v, noise_v, noise_left)
-        zdr_db = (
-            noise_h
-            - noise_v
-            + (offset_h - offset_v if calibration.zdr_offset_db is None else calibration.zdr_offset_db)
-        )
+        zdr_db = noise_h - noise_v + calibration.zdr_db
         scales = 10 ** (-noise_h / 10), 10 ** (-noise_v / 10), noise_left
         planes = np.empty((3, setup.gates), np.float32)
         _polarimetry(measured.power_h, measured.power_v, measured.cross, *scales, zdr_db, min_snr_db, planes)
@@ -76,15 +72,14 @@ def moments(measured: Covariances, *, min_snr_db: float, min_sqi: float) -> Ray:
         pulses=measured.pulses,
         misfires=measured.misfires,
         unavailable=unavailable,
+        interference=measured.interference,
     )
 
 
-def _required(offset_db: float | None, noise_dbm: float | None, channel: str) -> tuple[float, float]:
-    if offset_db is not None and noise_dbm is not None:
-        return offset_db, noise_dbm
-    keys = {f"calibration.constant_{channel}_db": offset_db, f"calibration.noise_{channel}_dbm": noise_dbm}
-    missing = " and ".join(key for key, value in keys.items() if value is None)
-    raise InputError(f"the source gives no calibration for {channel.upper()}; set {missing}")
+def _flags(measured: Covariances, dbz: Floats, motion: Doppler) -> Floats:
+    flags = np.zeros(len(dbz), np.float32) if measured.flags is None else measured.flags.astype(np.float32)
+    _add_flags(dbz, motion.velocity, np.zeros_like(dbz) if motion.mended is None else motion.mended, flags)
+    return flags
 
 
 @lru_cache(maxsize=16)
@@ -120,6 +115,13 @@ def _censor_motion(
         blank = if_at_least(take(snr, gate), min_snr_db, coherent, math.nan)
         put(velocity, gate, take(velocity, gate) + blank)
         put(width, gate, take(width, gate) + blank)
+
+
+@kernel(_READ, _READ, _READ, _WRITTEN)
+def _add_flags(dbz: Floats, velocity: Floats, mended: Floats, flags: Floats) -> None:
+    for gate in range(0, len(dbz), WIDTH):
+        moving = if_at_least(take(velocity, gate), -math.inf, take(mended, gate) * _MENDED, _INCOHERENT)
+        put(flags, gate, take(flags, gate) + if_at_least(take(dbz, gate), -math.inf, moving, _WEAK))
 
 
 @kernel(_READ, _NUMBER, _WRITTEN)

@@ -6,28 +6,37 @@ the interval's first, which leaves only numbers of the weather's size.
 
 H is summed once, by each pulse's role (see Plan). The sums over all pulses, and over the earlier and the
 later pulse of each PRI's pairs, all follow from those.
+
+The same pass gathers what shows that a gate needs cleaning, so that a clean gate is read only once.
 """
+
+from typing import Any
 
 import numpy as np
 
 from ..compiled import given, helper, kernel, scalar, written
-from ..lanes import WIDTH, abs2, conj, fetch, keep, load, prefetch, real, scratch, spread, store
+from ..lanes import WIDTH, abs2, at_least, conj, fetch, keep, load, prefetch, real, scratch, spread, store
 from ..setup import Complexes, Floats
 from .pattern import Indices
 
 # Rows of the outputs. The two PRIs take a row each, from PAIRED_POWER and from PRODUCT.
-POWER_H, POWER_V, UNFILTERED_H, PAIRED_POWER, POWER_ROWS = 0, 1, 2, 3, 5
-CROSS, PRODUCT, PRODUCT_ROWS = 0, 1, 3
+POWER_H, POWER_V, UNFILTERED_H, PAIRED_POWER = 0, 1, 2, 3
+CROSS, PRODUCT = 0, 1
+# The strongest sample; H's power in each interval's mean and slope; and H's energy in the pulses that follow
+# a gap, the first PRI and the second.
+PEAK_H, PEAK_V, SLOW_H, FOLLOWERS, POWER_ROWS = 5, 6, 7, 8, 11
+# For each PRI, the sum of the pairs' products, weighted by `trips`.
+SECOND_TRIP, PRODUCT_ROWS = 3, 5
 
 # Gates to prefetch ahead in each pulse. Tuned with the benchmark, as was reading four pulses side by side.
 _AHEAD = 12 * WIDTH
 
 # Columns of the scratch space, which has one row for each WIDTH gates.
-_ORIGIN_H, _ORIGIN_V, _LAST_H, _SUM_V, _CROSS, _POWER_V = range(0, 12 * WIDTH, 2 * WIDTH)
-_ROLES = _POWER_V + WIDTH
-# From _ROLES on, for each role: the sums of x·conj(the pulse before), x and |x|².
-_PRODUCT, _SUM, _POWER = range(0, 6 * WIDTH, 2 * WIDTH)
-_ROLE_SIZE = 5 * WIDTH
+_LAST_H, _ORIGIN_H, _ORIGIN_V, _SUM_V, _SLOPE_H, _CROSS = range(0, 12 * WIDTH, 2 * WIDTH)
+_POWER_V, _PEAK_H, _PEAK_V, _ROLES = range(12 * WIDTH, 16 * WIDTH, WIDTH)
+# From _ROLES on, for each role: the sums of x·conj(the pulse before), plain and weighted, of x and of |x|².
+_PRODUCT, _TRIP, _SUM, _POWER = range(0, 8 * WIDTH, 2 * WIDTH)
+_ROLE_SIZE = 7 * WIDTH
 
 
 @helper
@@ -37,15 +46,19 @@ def _add_pulses(
     phasors: Complexes,
     pulses: Indices,
     roles: Indices,
+    slopes: Floats,
+    trips: Complexes,
     steps: tuple[int, ...],
+    first_gate: int,
     sums: Floats,
 ) -> None:
     """The steps are a tuple so that the compiler knows their number."""
     for row in range(len(sums)):
-        gate = min(row * WIDTH, h.shape[1] - WIDTH)
+        gate = min(first_gate + row * WIDTH, h.shape[1] - WIDTH)
         origin_h, origin_v = fetch(sums, row, _ORIGIN_H), fetch(sums, row, _ORIGIN_V)
         sum_v, cross, power_v = fetch(sums, row, _SUM_V), fetch(sums, row, _CROSS), load(sums, row, _POWER_V)
-        last = fetch(sums, row, _LAST_H)
+        last, slope = fetch(sums, row, _LAST_H), fetch(sums, row, _SLOPE_H)
+        peak_h, peak_v = load(sums, row, _PEAK_H), load(sums, row, _PEAK_V)
         # Past the last gate, go on to the start of the pulses that come next.
         ahead = gate + _AHEAD + (len(steps) - 1) * h.shape[1] * (gate + _AHEAD >= h.shape[1])
         for index in range(len(steps)):
@@ -56,17 +69,29 @@ def _add_pulses(
             prefetch(v, pulse, ahead)
             x = load(h, pulse, gate) * phasors[pulse] - origin_h
             y = load(v, pulse, gate) * phasors[pulse] - origin_v
+            size_h, size_v, product = abs2(x), abs2(y), x * conj(last)
+            peak_h, peak_v = at_least(size_h, peak_h), at_least(size_v, peak_v)
             sum_v += y
-            power_v += abs2(y)
+            power_v += size_v
+            slope += x * slopes[step]
             cross += y * conj(x)
-            keep(sums, row, at + _PRODUCT, fetch(sums, row, at + _PRODUCT) + x * conj(last))
+            keep(sums, row, at + _PRODUCT, fetch(sums, row, at + _PRODUCT) + product)
+            keep(sums, row, at + _TRIP, fetch(sums, row, at + _TRIP) + product * trips[step])
             keep(sums, row, at + _SUM, fetch(sums, row, at + _SUM) + x)
-            store(sums, row, at + _POWER, load(sums, row, at + _POWER) + abs2(x))
+            store(sums, row, at + _POWER, load(sums, row, at + _POWER) + size_h)
             last = x
         keep(sums, row, _LAST_H, last)
         keep(sums, row, _SUM_V, sum_v)
+        keep(sums, row, _SLOPE_H, slope)
         keep(sums, row, _CROSS, cross)
+        store(sums, row, _PEAK_H, peak_h)
+        store(sums, row, _PEAK_V, peak_v)
         store(sums, row, _POWER_V, power_v)
+
+
+@helper
+def _add(output: Floats | Complexes, row: int, column: int, value: Any) -> None:
+    store(output, row, column, load(output, row, column) + value)
 
 
 @helper
@@ -83,6 +108,7 @@ def _close_interval(
     """Take the means out of the sums, and add those to the outputs."""
     count, each = len(roles), weights[0]
     share = np.float32(1 / count if filtered else 0)
+    members = np.bincount(roles, minlength=len(role_pairs))
     pairs = (np.sum(role_pairs[roles, 0] == 0), np.sum(role_pairs[roles, 0] == 1))
     for row in range(len(sums)):
         to = row * WIDTH
@@ -97,10 +123,19 @@ def _close_interval(
         cross = fetch(sums, row, _CROSS) - mean_v * conj(mean_h) * count
         unfiltered = power_h + abs2(clutter) * count
         store(means_h, 0, to, clutter)
-        store(powers, POWER_H, to, load(powers, POWER_H, to) + power_h * each)
-        store(powers, POWER_V, to, load(powers, POWER_V, to) + power_v * each)
-        store(powers, UNFILTERED_H, to, load(powers, UNFILTERED_H, to) + unfiltered * each)
-        store(products, CROSS, to, load(products, CROSS, to) + cross * each)
+        _add(powers, POWER_H, to, power_h * each)
+        _add(powers, POWER_V, to, power_v * each)
+        _add(powers, UNFILTERED_H, to, unfiltered * each)
+        _add(powers, SLOW_H, to, (abs2(sum_h) * (1 / count) + abs2(fetch(sums, row, _SLOPE_H))) * each)
+        _add(products, CROSS, to, cross * each)
+        store(powers, PEAK_H, to, at_least(load(sums, row, _PEAK_H), load(powers, PEAK_H, to)))
+        store(powers, PEAK_V, to, at_least(load(sums, row, _PEAK_V), load(powers, PEAK_V, to)))
+        for role in range(len(role_pairs)):
+            at, before = _ROLES + role * _ROLE_SIZE, role_pairs[role, 0]
+            shift = abs2(mean_h) * members[role] - real(fetch(sums, row, at + _SUM) * conj(mean_h)) * 2
+            _add(powers, FOLLOWERS + 1 + before, to, load(sums, row, at + _POWER) + shift)
+            if before >= 0:
+                _add(products, SECOND_TRIP + before, to, fetch(sums, row, at + _TRIP))
 
         for pri in range(len(weights) - 1):
             product, earlier, later, paired = spread(0j), spread(0j), spread(0j), spread(0.0)
@@ -113,38 +148,35 @@ def _close_interval(
                 if role_pairs[role, 1] == pri:
                     earlier += fetch(sums, row, at + _SUM)
                     paired += load(sums, row, at + _POWER)
-            shift = abs2(mean_h) * pairs[pri] - mean_h * conj(earlier) - later * conj(mean_h)
-            product, paired = (
-                (product + shift) * weights[1 + pri],
-                (paired * 0.5 + real(shift)) * weights[1 + pri],
-            )
-            store(products, PRODUCT + pri, to, load(products, PRODUCT + pri, to) + product)
-            store(powers, PAIRED_POWER + pri, to, load(powers, PAIRED_POWER + pri, to) + paired)
+            moved = abs2(mean_h) * pairs[pri] - mean_h * conj(earlier) - later * conj(mean_h)
+            _add(products, PRODUCT + pri, to, (product + moved) * weights[1 + pri])
+            _add(powers, PAIRED_POWER + pri, to, (paired * 0.5 + real(moved)) * weights[1 + pri])
 
 
 @kernel(
-    given("complex64", 2),
-    given("complex64", 2),
-    given("complex64"),
-    given("int64"),
-    given("int64"),
+    *2 * [given("complex64", 2)],
+    scalar("int64"),
+    *2 * [given("complex64")],
+    *2 * [given("int64")],
     given("int64", 2),
     given("int64"),
-    given("float32"),
+    *2 * [given("float32")],
     scalar("boolean"),
     written("float32", 2),
-    written("complex64", 2),
-    written("complex64", 2),
+    *2 * [written("complex64", 2)],
 )
 def sum_pairs(
     h: Complexes,
     v: Complexes,
+    first_gate: int,
     phasors: Complexes,
+    trips: Complexes,
     pulses: Indices,
     roles: Indices,
     role_pairs: Indices,
     edges: Indices,
     weights: Floats,
+    slopes: Floats,
     filtered: bool,
     powers: Floats,
     products: Complexes,
@@ -152,8 +184,8 @@ def sum_pairs(
 ) -> None:
     """Write the dwell's means to `powers` and `products`, and H's mean in each interval of the filter.
 
-    The dwell needs at least WIDTH gates. The outputs' width is the gates rounded up to WIDTH, and their
-    last WIDTH columns are the dwell's last WIDTH gates.
+    The dwell needs at least WIDTH gates from `first_gate` on. The outputs' width is those gates rounded up
+    to WIDTH, and their last WIDTH columns are the dwell's last WIDTH gates.
     """
     powers[:] = 0 if len(pulses) else np.nan
     products[:] = 0 if len(pulses) else np.nan
@@ -162,16 +194,18 @@ def sum_pairs(
         start, end = edges[interval], edges[interval + 1]
         first = pulses[start]
         for row in range(len(sums)):
-            gate = min(row * WIDTH, h.shape[1] - WIDTH)
-            for column in range(0, sums.shape[1], WIDTH):
+            gate = min(first_gate + row * WIDTH, h.shape[1] - WIDTH)
+            # The last pulse of one interval may pair with the first of the next.
+            for column in range(_ORIGIN_H if interval else 0, sums.shape[1], WIDTH):
                 store(sums, row, column, spread(0.0))
             if filtered:
                 keep(sums, row, _ORIGIN_H, load(h, first, gate) * phasors[first])
                 keep(sums, row, _ORIGIN_V, load(v, first, gate) * phasors[first])
         rest = end - (end - start) % 4
         for step in range(start, rest, 4):
-            _add_pulses(h, v, phasors, pulses, roles, (step, step + 1, step + 2, step + 3), sums)
+            steps = (step, step + 1, step + 2, step + 3)
+            _add_pulses(h, v, phasors, pulses, roles, slopes, trips, steps, first_gate, sums)
         for step in range(rest, end):
-            _add_pulses(h, v, phasors, pulses, roles, (step,), sums)
+            _add_pulses(h, v, phasors, pulses, roles, slopes, trips, (step,), first_gate, sums)
         means = means_h[interval : interval + 1]
         _close_interval(sums, roles[start:end], role_pairs, filtered, weights, powers, products, means)

@@ -21,7 +21,7 @@ MIN_FFT_LENGTH = 4
 UNPAIRED = -1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
     """The work of one dwell, as the kernels take it."""
 
@@ -29,18 +29,23 @@ class Plan:
     pulses: Indices
     # For each of those: which PRI separates it from the one before, or UNPAIRED.
     pairing: Indices
-    # Where each interval of the DC filter starts in `pulses`, and where the last one ends.
+    # Where each interval of the clutter filter starts in `pulses`, and where the last one ends.
     edges: Indices
     # For each of `pulses`: its role, a row of `role_pairs`, which has the PRI before it and the PRI after.
     roles: Indices
     role_pairs: Indices
     # One over the number of pulses, then one over the number of pairs at each PRI. NaN if there are none.
     weights: Floats
+    # For each of `pulses`: its time, and that time about its interval's centre, scaled to a unit vector.
+    times_s: Times
+    slopes: Floats
+    # How many of `pulses` follow a gap, the first PRI and the second.
+    followers: Indices
 
     def blocks(self, pri: int, length: int) -> Indices:
         """Starts, in `pulses`, of evenly spaced blocks that cover each run and overlap by about half."""
         starts: list[int] = []
-        for first, count in _runs(self.pairing == pri):
+        for first, count in runs(self.pairing == pri):
             spare = count + 1 - length
             if spare >= 0:
                 steps = round(2 * spare / length)
@@ -48,33 +53,57 @@ class Plan:
         return np.array(starts, dtype=np.int64)
 
 
-def plan_dwell(times_s: Times, fired: NDArray[np.bool_], pulsing: Pulsing) -> Plan:
-    return _plan(times_s.tobytes(), fired.tobytes(), pulsing.pri_us, pulsing.filter_pulses or len(times_s))
+def plan_dwell(
+    times_s: Times, fired: NDArray[np.bool_], pulsing: Pulsing, stretch: int | None = None
+) -> Plan:
+    """The intervals are the DC filter's, unless `stretch` gives the pulses in each of the regression filter's."""
+    interval = stretch or pulsing.filter_pulses or len(times_s)
+    return _plan(times_s.tobytes(), fired.tobytes(), pulsing.pri_us, interval, stretch is None)
 
 
 @lru_cache(maxsize=64)
-def _plan(times: bytes, fired: bytes, pri_us: tuple[float, ...], filter_pulses: int) -> Plan:
+def _plan(times: bytes, fired: bytes, pri_us: tuple[float, ...], interval: int, cut: bool) -> Plan:
     pulses = np.flatnonzero(np.frombuffer(fired, dtype=np.bool_))
-    intervals_us = np.diff(np.frombuffer(times)[pulses], prepend=-np.inf) * 1e6
-    pairing = np.full(len(pulses), UNPAIRED)
-    for index, pri in enumerate(pri_us):
-        pairing[matches(intervals_us, pri)] = index
-    # Pulses on either side of an edge lose different means, so they make no pair.
-    starts = np.flatnonzero(np.diff(pulses // filter_pulses, prepend=-1))
-    pairing[starts] = UNPAIRED
+    times_s = np.frombuffer(times)[pulses]
+    pairing = pairing_of(times_s, pri_us)
+    starts = np.flatnonzero(np.diff(pulses // interval, prepend=-1))
+    if cut:
+        # Pulses on either side of an edge lose different means, so they make no pair.
+        pairing[starts] = UNPAIRED
     # The first pulse is unpaired, which also suits what follows the last.
     codes, roles = np.unique(3 * pairing + np.roll(pairing, -1) + 4, return_inverse=True)
-    counts = [len(pulses), *(int(np.sum(pairing == index)) for index in range(len(pri_us)))]
+    followers = np.bincount(pairing + 1, minlength=3)
+    counts = [len(pulses), *followers[1 : 1 + len(pri_us)].tolist()]
     weights = np.array([1 / count if count else np.nan for count in counts], np.float32)
     role_pairs = np.column_stack(np.divmod(codes, 3)) - 1
-    return Plan(pulses, pairing, np.append(starts, len(pulses)), roles, role_pairs, weights)
+    edges = np.append(starts, len(pulses))
+    return Plan(
+        pulses, pairing, edges, roles, role_pairs, weights, times_s, _slopes(times_s, edges), followers
+    )
+
+
+def pairing_of(times_s: Times, pri_us: tuple[float, ...]) -> Indices:
+    """Which PRI separates each pulse from the one before, or UNPAIRED."""
+    intervals_us = np.diff(times_s, prepend=-np.inf) * 1e6
+    pairing = np.full(len(times_s), UNPAIRED)
+    for index, pri in enumerate(pri_us):
+        pairing[matches(intervals_us, pri)] = index
+    return pairing
+
+
+def _slopes(times_s: Times, edges: Indices) -> Floats:
+    sizes = np.diff(edges)
+    centred = times_s - np.repeat(np.add.reduceat(times_s, edges[:-1]) / sizes, sizes)
+    lengths = np.sqrt(np.repeat(np.add.reduceat(centred**2, edges[:-1]), sizes))
+    slopes: Floats = (centred / np.maximum(lengths, 1e-12)).astype(np.float32)
+    return slopes
 
 
 def matches(intervals: Times, pri: float | Times) -> NDArray[np.bool_]:
     return np.abs(intervals - pri) <= PRI_TOLERANCE * pri
 
 
-def _runs(flags: NDArray[np.bool_]) -> list[tuple[int, int]]:
+def runs(flags: NDArray[np.bool_]) -> list[tuple[int, int]]:
     """Start and length of each run of True."""
     changes = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return [(start, end - start) for start, end in zip(changes[::2], changes[1::2], strict=True)]
@@ -83,9 +112,7 @@ def _runs(flags: NDArray[np.bool_]) -> list[tuple[int, int]]:
 def longest_block(times_s: Times, pri_us: tuple[float, ...]) -> int:
     """The most pulses in a row that every one of these PRIs offers."""
     intervals_us = np.diff(times_s) * 1e6
-    return (
-        min(max((count for _, count in _runs(matches(intervals_us, pri))), default=0) for pri in pri_us) + 1
-    )
+    return min(max((count for _, count in runs(matches(intervals_us, pri))), default=0) for pri in pri_us) + 1
 
 
 def default_fft_length(times_s: Times, pri_us: tuple[float, ...]) -> int:

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..compiled import given, helper, kernel, written
+from ..compiled import given, helper, kernel, scalar, written
 from ..lanes import WIDTH, abs2, fetch, keep, load, prefetch, scratch, store
 from ..setup import Complexes, Floats
 from .pattern import Indices
@@ -59,6 +59,7 @@ def _fft_pass(source: Floats, target: Floats, turns: Complexes, radix: int, stri
 
 @kernel(
     given("complex64", 2),
+    scalar("int64"),
     given("complex64"),
     given("int64", 2),
     given("int64"),
@@ -69,6 +70,7 @@ def _fft_pass(source: Floats, target: Floats, turns: Complexes, radix: int, stri
 )
 def sum_spectra(
     h: Complexes,
+    first_gate: int,
     phasors: Complexes,
     blocks: Indices,
     intervals: Indices,
@@ -85,7 +87,7 @@ def sum_spectra(
     length = len(taper)
     source, target = scratch(length, 2 * WIDTH), scratch(length, 2 * WIDTH)
     for at in range(0, spectrum.shape[1], WIDTH):
-        gate = min(at, h.shape[1] - WIDTH)
+        gate = min(first_gate + at, h.shape[1] - WIDTH)
         for block in range(len(blocks)):
             mean = load(means, intervals[block], at)
             for step in range(length):

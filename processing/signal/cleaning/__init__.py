@@ -1,0 +1,1 @@
+"""Taking interference, clutter and second trip out of the gates that have them."""

@@ -1,0 +1,89 @@
+"""Which gates have echo from beyond the unambiguous range.
+
+Such an echo is coherent with the pulse before. Where the pulses come in pairs or triples there is too little
+of that coherence to see, but the echo then reaches a gate only after some of the intervals.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...compiled import given, helper, kernel, scalar, written
+from ...lanes import WIDTH, above, abs2, at_least, load, log, put, spread, store, take
+from ...setup import Complexes, Floats
+from ..pairs import FOLLOWERS, SECOND_TRIP
+from ..pattern import Indices
+from ..pulses import Pulses, Sums
+
+# Each statistic is complex, with unit variance where there is no second trip. Noise passes this about once
+# in a million.
+_PLAIN = 14.0
+# A gate that shows this much is taken if it and these neighbours on either side, summed, show plainly.
+_FAINT, _NEIGHBOURS = 2.0, 3
+FEWEST_FOLLOWERS = 8
+
+
+def suspects(pulses: Pulses, sums: Sums, gates: int, *, stride: int, interleaved: bool) -> NDArray[np.bool_]:
+    """A `stride` of zero judges each gate alone."""
+    found = np.zeros(gates, np.float32)
+    if interleaved or pulses.trip_pairs.any():
+        _suspects(
+            sums.powers, sums.products, pulses.plan.followers, pulses.trip_pairs, interleaved, stride, found
+        )
+    return found > 0
+
+
+@helper
+def _judge(scores: Complexes, stride: int, found: Floats) -> None:
+    margin = _NEIGHBOURS * stride
+    for gate in range(0, len(found), WIDTH):
+        own, summed = abs2(load(scores, 0, margin + gate)), spread(0j)
+        for each in range(2 * _NEIGHBOURS + 1 if stride else 0):
+            summed += load(scores, 0, gate + each * stride)
+        together = above(abs2(summed), _PLAIN * (2 * _NEIGHBOURS + 1)) * above(own, _FAINT)
+        put(found, gate, take(found, gate) + above(own, _PLAIN) + together)
+
+
+@helper
+def _mean_power(powers: Floats, followers: Indices, kind: int, gate: int) -> Any:
+    return at_least(load(powers, FOLLOWERS + kind, gate) * (1 / followers[kind]), 2e-38)
+
+
+@kernel(
+    given("float32", 2),
+    given("complex64", 2),
+    given("int64"),
+    given("float32"),
+    scalar("boolean"),
+    scalar("int64"),
+    written("float32"),
+)
+def _suspects(
+    powers: Floats,
+    products: Complexes,
+    followers: Indices,
+    trip_pairs: Floats,
+    interleaved: bool,
+    stride: int,
+    found: Floats,
+) -> None:
+    margin = _NEIGHBOURS * stride
+    scores = np.zeros((1, powers.shape[1] + 2 * margin), np.complex64)
+    for pri in range(2):
+        if trip_pairs[pri]:
+            for gate in range(0, len(found), WIDTH):
+                power = _mean_power(powers, followers, 1 + pri, gate)
+                store(scores, 0, margin + gate, load(products, SECOND_TRIP + pri, gate) / power)
+            _judge(scores, stride, found)
+    for one, other in ((0, 1), (0, 2), (1, 2)):
+        if interleaved and min(followers[one], followers[other]) >= FEWEST_FOLLOWERS:
+            # A real score needs a variance of a half to pass as seldom as a complex one.
+            scale = 1 / math.sqrt(2 / followers[one] + 2 / followers[other]) + 0j
+            for gate in range(0, len(found), WIDTH):
+                ratio = _mean_power(powers, followers, one, gate) / _mean_power(
+                    powers, followers, other, gate
+                )
+                store(scores, 0, margin + gate, log(ratio) * scale)
+            _judge(scores, stride, found)

@@ -1,0 +1,91 @@
+"""Clutter, interference and second trip with known strengths, in plain NumPy, to add to truth.weather."""
+
+import numpy as np
+
+from tests import truth
+from xpoldaq.chain.signal import SignalStage
+from xpoldaq.config.load import load_settings
+from xpoldaq.processing.flags import Flag, flagged
+
+NOISE = 10 ** (truth.NOISE_H_DBM / 10)
+
+
+def even(pulses=64, pri_us=500):
+    return np.arange(pulses) * pri_us * 1e-6
+
+
+def echo(rng, times, gates, snr_db, **moments):
+    """Weather with no noise to speak of."""
+    h, v = truth.weather(rng, times, gates, snr_db=200, **moments)
+    scale = 10 ** ((np.asarray(snr_db, float) - 200) / 20)
+    return np.array([h * scale, v * scale])
+
+
+def clutter(rng, times, gates, cnr_db, *, width=0.1, like_rain=False):
+    """A Gaussian spectrum at zero velocity. Its ZDR and ΦDP differ from gate to gate, unless it is like rain."""
+    if like_rain:
+        return echo(rng, times, gates, cnr_db, velocity=0, width=width)
+    zdr, phidp = rng.normal(0, 4, gates), rng.uniform(-180, 180, gates)
+    return echo(rng, times, gates, cnr_db, velocity=0, width=width, zdr=zdr, phidp=phidp, rhohv=0.9)
+
+
+def interference(rng, shape, inr_db, pulses):
+    """For [channel, pulse, gate]: those pulses, hit at every gate."""
+    hits = np.zeros(shape, complex)
+    hits[:, pulses] = truth.gaussian(rng, *hits[:, pulses].shape) * np.sqrt(NOISE * 10 ** (inr_db / 10))
+    return hits
+
+
+def second_trip(rng, times, gates, snr_db, **moments):
+    """The echo of each pulse, as the next one receives it. Each interval up to 1 ms reaches another range."""
+    intervals = np.round(np.diff(times, prepend=times[0] - (times[1] - times[0])) * 1e6)
+    found = np.zeros((2, len(times), gates), complex)
+    for interval in set(intervals[intervals <= 1000]):
+        rows = intervals == interval
+        found[:, rows] = echo(rng, times[rows], gates, snr_db, **({"velocity": -9.0, "zdr": 3.0} | moments))
+    return found
+
+
+def dwell(rng, times, samples, *, trip=0, hits=0, amplitude=1.0, mode=None, length=32):
+    """As a magnetron radar receives them. `samples` holds the noise, so an amplitude below one lowers that too."""
+    sent = amplitude * np.exp(2j * np.pi * rng.random(len(times)))
+    h, v = np.asarray(samples) * sent[:, None] + trip * np.roll(sent, 1)[:, None] + hits
+    return truth.dwell(times, h, v, 0.05 * sent, mode=mode, length=length)
+
+
+def stage(*settings):
+    """With the product's own defaults."""
+    return SignalStage(load_settings(None, settings))
+
+
+def process(measurement, *settings):
+    return stage(*settings).process(measurement)
+
+
+def share(ray, flag):
+    return np.mean(flagged(ray["FLAGS"], flag))
+
+
+def errors(ray, *, snr_db=20, velocity=4.0, width=2.0, zdr=1.5, phidp=40.0, rhohv=0.98):
+    """Each gate's error. Z's is a ratio of powers."""
+    dbz = truth.NOISE_H_DBM + snr_db + truth.OFFSET_H + 20 * np.log10(ray.range_m / 1000)
+    return {
+        "DBZH": 10 ** ((ray["DBZH"] - dbz) / 10),
+        "VRADH": (ray["VRADH"] - velocity + ray.nyquist) % (2 * ray.nyquist) - ray.nyquist,
+        "WRADH": ray["WRADH"] - width,
+        "ZDR": ray["ZDR"] - zdr,
+        "PHIDP": ray["PHIDP"] - phidp,
+        "RHOHV": ray["RHOHV"] - rhohv,
+    }
+
+
+def biases(ray, **moments):
+    """Over the gates that were kept, with Z averaged as power; and the share that was kept."""
+    found = {name: values[np.isfinite(values)] for name, values in errors(ray, **moments).items()}
+    means = {name: float(values.mean()) if values.size else np.nan for name, values in found.items()}
+    return means | {"DBZH": 10 * np.log10(means["DBZH"]), "kept": found["DBZH"].size / ray.gates}
+
+
+def names(ray):
+    """The share of the gates that has each flag."""
+    return {flag.name: round(float(share(ray, flag)), 3) for flag in Flag if share(ray, flag) >= 0.0005}
