@@ -46,7 +46,9 @@ def cases(rng):
     """Each one's name, its work, and the dwell to give it."""
     even = truth.pattern("fft")
 
-    def case(*settings, times=even, mode="pp", length=32, cluttered=slice(0), snr_db=20, hit=(), trip=slice(0)):
+    def case(
+        *settings, times=even, mode="pp", length=32, cluttered=slice(0), snr_db=20, hit=(), trip=slice(0)
+    ):
         times = times[:128]
         samples = np.array(truth.weather(rng, times, GATES, velocity=6.0, snr_db=snr_db))
         samples[..., cluttered] += dirt.clutter(rng, times, GATES, 70)[..., cluttered]

@@ -10,7 +10,7 @@ from ..config.settings import Settings
 from ..processing.errors import InputError
 from ..processing.setup import DUAL_PRI_MODES, SPECTRAL_MODES, Calibration, Pulsing, Setup
 from ..processing.signal import censor, pattern
-from ..processing.signal.cleaning.clean import Cleaned, Recipe, clean
+from ..processing.signal.cleaning.clean import Cleaning, Recipe
 from ..processing.signal.moments import moments
 from ..processing.signal.multi_lag import refine_weak_echo
 from ..processing.signal.noise import NoiseTracker
@@ -50,14 +50,11 @@ class SignalStage:
         tracking = settings.calibration.noise == "auto"
         usual_dbm = self._noise.running(nominal_dbm) if tracking else nominal_dbm
 
-        cleaned: Cleaned | None = None
+        cleaned: Cleaning | None = None
         if isinstance(value, Dwell):
             value.setup = replace(value.setup, pulsing=_pulsing(value, settings))
-            cleaned = clean(
-                value,
-                _recipe(settings.clutter, settings.interference, settings.second_trip, wanted),
-                usual_dbm,
-            )
+            recipe = _recipe(settings.clutter, settings.interference, settings.second_trip, wanted)
+            cleaned = Cleaning(value, recipe, usual_dbm)
             measured = cleaned.measured
         else:
             measured = replace(value, flags=censor.saturated_means(value))

@@ -4,10 +4,12 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from .flags import Flag
 from .setup import Beam, Complexes, Floats, Setup
 
 # The sweep mode of a ray that belongs to no sweep.
 BETWEEN_SWEEPS = "transition"
+_CLEANED = int(Flag.CLUTTER_FILTERED | Flag.INTERFERENCE_REPAIRED | Flag.SECOND_TRIP_REMOVED)
 
 
 class Dwell(Struct, tag=True, eq=False):
@@ -65,6 +67,13 @@ class Covariances(Struct, tag=True, eq=False):
     flags: NDArray[np.int32] | None = None
     # Pulses that were hit by interference, at one gate or more.
     interference: int = 0
+
+    def untouched(self) -> NDArray[np.bool_]:
+        """Where no cleaning has changed the samples."""
+        if self.flags is None:
+            return np.ones(len(self.power_h), np.bool_)
+        found: NDArray[np.bool_] = self.flags & _CLEANED == 0
+        return found
 
 
 class Spectra(Struct, eq=False):

@@ -7,7 +7,9 @@ from ..compiled import given, kernel, scalar, written
 from ..flags import Flag
 from ..setup import Floats
 from ..values import Covariances, Ray
+from .pairs import PEAK_H, PEAK_V
 from .pattern import Indices
+from .pulses import Sums
 
 _SPOILED = int(Flag.CLUTTER_REMAINS | Flag.SECOND_TRIP_REMAINS)
 _EMPTY = _SPOILED | int(Flag.WEAK)
@@ -19,12 +21,16 @@ _SPECKLE, _SECOND_TRIP, _SATURATED = (
 # DBTH, the SNRs, SQIH and CCORH stay, to show what was there.
 _BLANKED = ("DBZH", "DBZV", "ZDR", "PHIDP", "RHOHV", "VRADH", "WRADH")
 _SPECKLE_GATES = 2
-_FILTERED, _CLUTTER, _NON_WEATHER = int(Flag.CLUTTER_FILTERED), int(Flag.CLUTTER_REMAINS), int(Flag.NON_WEATHER)
+_FILTERED, _CLUTTER, _NON_WEATHER = (
+    int(Flag.CLUTTER_FILTERED),
+    int(Flag.CLUTTER_REMAINS),
+    int(Flag.NON_WEATHER),
+)
 # Speed plus width. No weather that has passed the filter is as still as the first.
 _STILL_M_S, _SWAYING_M_S = 0.35, 1.0
 
 
-def saturated_samples(measured: Covariances, peaks: Floats, *, dc_filter: bool) -> NDArray[np.bool_]:
+def saturated_samples(measured: Covariances, sums: Sums, *, dc_filter: bool) -> NDArray[np.bool_]:
     """Where a sample of either channel reached the limit, unless that was a hit and has been repaired."""
     assert measured.unfiltered_power_h is not None
     limit, mean = _limit_mw(measured), measured.unfiltered_power_h
@@ -32,7 +38,9 @@ def saturated_samples(measured: Covariances, peaks: Floats, *, dc_filter: bool) 
         mean = np.maximum(mean, measured.power_v)
     # Under the DC filter the peaks are taken from the first sample, and say little of the level.
     found: NDArray[np.bool_] = (
-        mean >= limit / 4 if dc_filter else (peaks.max(axis=0) >= 0.9 * limit) & (mean >= limit / 15)
+        mean >= limit / 4
+        if dc_filter
+        else (sums.powers[PEAK_H : PEAK_V + 1, : len(mean)].max(axis=0) >= 0.9 * limit) & (mean >= limit / 15)
     )
     return found
 

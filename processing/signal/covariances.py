@@ -11,7 +11,10 @@ from .pulses import Pulses, Sums, prepare
 def covariances(dwell: Dwell, *, dc_filter: bool) -> Covariances:
     """With no cleaning but the DC filter."""
     pulses = prepare(dwell)
-    return from_sums(pulses, pulses.sums(dc_filter=dc_filter), dwell.beam, dc_filter=dc_filter)
+    sums = pulses.sums(dc_filter=dc_filter)
+    measured = from_sums(pulses, sums, dwell.beam, dc_filter=dc_filter)
+    add_spectra(measured, pulses, sums)
+    return measured
 
 
 def from_sums(pulses: Pulses, sums: Sums, beam: Beam, *, dc_filter: bool) -> Covariances:
@@ -19,17 +22,18 @@ def from_sums(pulses: Pulses, sums: Sums, beam: Beam, *, dc_filter: bool) -> Cov
 
     Powers and the cross-correlation come from all pulses in every mode: a window would add scatter.
     """
-    setup, pulsing, plan = pulses.setup, pulses.setup.pulsing, pulses.plan
+    setup, plan = pulses.setup, pulses.plan
     powers, products = sums.powers[:, : setup.gates], sums.products[:, : setup.gates]
-    lags = []
-    for index, pri_us in enumerate(pulsing.pri_us):
-        lag = Lag(pri_us * 1e-6, products[pairs.PRODUCT + index], powers[pairs.PAIRED_POWER + index])
-        lag.pairs = int(plan.followers[1 + index])
-        if pulsing.mode in SPECTRAL_MODES and pulsing.fft_length:
-            spectrum = pulses.spectrum(pulses.h, index, pulsing.fft_length, sums.means_h)
-            lag.spectrum = None if spectrum is None else spectrum[:, : setup.gates]
-        lags.append(lag)
-
+    lags = [
+        Lag(
+            pri_us * 1e-6,
+            products[pairs.PRODUCT + pri],
+            powers[pairs.PAIRED_POWER + pri],
+            None,
+            int(plan.followers[1 + pri]),
+        )
+        for pri, pri_us in enumerate(setup.pulsing.pri_us)
+    ]
     used = len(plan.pulses)
     return Covariances(
         setup,
@@ -42,5 +46,14 @@ def from_sums(pulses: Pulses, sums: Sums, beam: Beam, *, dc_filter: bool) -> Cov
         pulses=len(pulses.times_s),
         misfires=len(pulses.times_s) - used,
         noise_removed=(len(plan.edges) - 1) / used if dc_filter and used else 0.0,
-        flags=np.zeros(setup.gates, np.int32),
     )
+
+
+def add_spectra(measured: Covariances, pulses: Pulses, sums: Sums) -> None:
+    """In the FFT modes. They are of the samples as they came, so the gates that were cleaned have no use for them."""
+    pulsing = pulses.setup.pulsing
+    if pulsing.mode in SPECTRAL_MODES and pulsing.fft_length:
+        wanted = measured.untouched().astype(np.float32)
+        for pri, lag in enumerate(measured.lags if wanted.any() else ()):
+            spectrum = pulses.spectrum(pulses.h, pri, pulsing.fft_length, sums.means_h, wanted)
+            lag.spectrum = None if spectrum is None else spectrum[:, : pulses.setup.gates]

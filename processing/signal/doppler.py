@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..compiled import given, kernel, scalar, written
-from ..flags import Flag
 from ..lanes import WIDTH, abs2, at_least, at_most, log, phase, put, sqrt, take
 from ..setup import Complexes, Floats
 from ..values import Covariances, Lag
@@ -15,7 +14,6 @@ from .folds import mend_folds, nearest
 from .pattern import nyquist_m_s, unfolds
 from .spectral_moments import spectral_moments
 
-_CLEANED = int(Flag.CLUTTER_FILTERED | Flag.INTERFERENCE_REPAIRED | Flag.SECOND_TRIP_REMOVED)
 # Rows of what each PRI shows: the phase step from pulse to pulse, its variance, and |R| over the power.
 _MEAN, _VARIANCE, _COHERENCE = range(3)
 
@@ -76,12 +74,7 @@ def _steps(lag: Lag, measured: Covariances, noise_mw: float) -> Floats:
     steps = _pairs(lag, noise_mw, measured.noise_removed)
     if lag.spectrum is not None:
         found = spectral_moments(lag.spectrum, noise_mw, measured.noise_removed, measured.tapered)
-        # The spectra are of the samples as they came, so they don't hold for a gate that was cleaned.
-        np.copyto(
-            steps[:_COHERENCE],
-            found,
-            where=True if measured.flags is None else measured.flags & _CLEANED == 0,
-        )
+        np.copyto(steps[:_COHERENCE], found, where=measured.untouched())
     return steps
 
 

@@ -2,68 +2,78 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from ..compiled import given, kernel, scalar, written
+from ..compiled import given, helper, kernel, scalar, written
 from ..flags import Flag
-from ..lanes import WIDTH, abs2, at_most, decibels, if_at_least, phase, put, sqrt, take
+from ..lanes import (
+    WIDTH,
+    abs2,
+    at_most,
+    decibels,
+    if_at_least,
+    load,
+    padded,
+    phase,
+    put,
+    scratch,
+    sqrt,
+    store,
+    take,
+)
 from ..setup import Complexes, Floats
 from ..values import Covariances, Ray
-from .doppler import Doppler, doppler
+from .doppler import doppler
 
-_POLARIMETRIC = ("DBZV", "ZDR", "PHIDP", "RHOHV", "SNRV")
+_NAMES = ("DBZH", "SNRH", "FLAGS", "DBTH", "CCORH", "DBZV", "SNRV", "ZDR", "PHIDP", "RHOHV")
+_DBZH, _SNRH, _FLAGS, _DBTH, _CCORH, _DBZV, _SNRV, _ZDR, _PHIDP, _RHOHV = range(len(_NAMES))
 _WEAK, _INCOHERENT, _MENDED = int(Flag.WEAK), int(Flag.INCOHERENT), int(Flag.VELOCITY_MENDED)
-_READ, _WRITTEN, _NUMBER = given("float32"), written("float32"), scalar("float64")
 
 
 def moments(measured: Covariances, *, min_snr_db: float, min_sqi: float, mend: bool = False) -> Ray:
     """The signal is the power less the noise. SNRH, SNRV and SQIH are never censored."""
     setup, calibration = measured.setup, measured.setup.calibration
-    range_db = _range_db(setup.gates, setup.first_gate_m, setup.gate_spacing_m)
-    noise_left = 1 - measured.noise_removed
-    unavailable: dict[str, str] = {}
-
-    def channel(
-        power: Floats, offset_db: float, noise_dbm: float, noise_left: float
-    ) -> tuple[Floats, Floats]:
-        snr, dbz = np.empty((2, setup.gates), np.float32)
-        _power(
-            power, 10 ** (-noise_dbm / 10), noise_left, range_db, noise_dbm + offset_db, min_snr_db, snr, dbz
-        )
-        return snr, dbz
-
-    offset_h, noise_h = calibration.of("h")
-    snr_h, dbz_h = channel(measured.power_h, offset_h, noise_h, noise_left)
+    offset_h, noise_h = offset_v, noise_v = calibration.of("h")
     motion = doppler(measured, 10 ** (noise_h / 10), setup.site.wavelength_m, mend=mend)
-    _censor_motion(snr_h, motion.coherence, min_snr_db, min_sqi, motion.velocity, motion.width)
-    fields = {
-        "DBZH": dbz_h,
-        "VRADH": motion.velocity,
-        "WRADH": motion.width,
-        "SNRH": snr_h,
-        "SQIH": motion.coherence,
-        "FLAGS": _flags(measured, dbz_h, motion),
-    }
-
-    if measured.unfiltered_power_h is None:
-        unavailable |= dict.fromkeys(("DBTH", "CCORH"), "the radar filtered the clutter itself")
+    unavailable: dict[str, str] = {}
+    # A field that can't be had is worked out from a stand-in, and dropped.
+    power_v, cross, zdr_db, unfiltered = measured.power_v, measured.cross, 0.0, measured.unfiltered_power_h
+    if unfiltered is None:
+        unfiltered = measured.power_h
+        unavailable |= dict.fromkeys(_NAMES[_DBTH:_DBZV], "the radar filtered the clutter itself")
+    if power_v is None or cross is None:
+        power_v, cross = measured.power_h, measured.lags[0].product
+        unavailable |= dict.fromkeys(_NAMES[_DBZV:], "the radar has no V channel")
     else:
-        removed, fields["DBTH"] = channel(measured.unfiltered_power_h, offset_h, noise_h, 1.0)
-        _clutter_removed(snr_h, min_snr_db, removed)
-        fields["CCORH"] = removed
+        (offset_v, noise_v), zdr_db = calibration.of("v"), calibration.zdr_db
 
-    if measured.power_v is None or measured.cross is None:
-        unavailable |= dict.fromkeys(_POLARIMETRIC, "the radar has no V channel")
-    else:
-        offset_v, noise_v = calibration.of("v")
-        snr_v, fields["DBZV"] = channel(measured.power_v, offset_v, noise_v, noise_left)
-        zdr_db = noise_h - noise_v + calibration.zdr_db
-        scales = 10 ** (-noise_h / 10), 10 ** (-noise_v / 10), noise_left
-        planes = np.empty((3, setup.gates), np.float32)
-        _polarimetry(measured.power_h, measured.power_v, measured.cross, *scales, zdr_db, min_snr_db, planes)
-        fields |= {"ZDR": planes[0], "PHIDP": planes[1], "RHOHV": planes[2], "SNRV": snr_v}
-
+    planes = np.empty((len(_NAMES), setup.gates), np.float32)
+    planes[_FLAGS] = 0 if measured.flags is None else measured.flags
+    _fields(
+        measured.power_h,
+        power_v,
+        unfiltered,
+        _range_db(setup.gates, setup.first_gate_m, setup.gate_spacing_m),
+        motion.coherence,
+        cross,
+        noise_h,
+        noise_v,
+        offset_h,
+        offset_v,
+        zdr_db,
+        1 - measured.noise_removed,
+        min_snr_db,
+        min_sqi,
+        motion.velocity,
+        motion.width,
+        planes,
+    )
+    if motion.mended is not None:
+        planes[_FLAGS] += motion.mended * np.isfinite(motion.velocity) * _MENDED
+    fields = {name: planes[row] for row, name in enumerate(_NAMES) if name not in unavailable}
+    fields |= {"VRADH": motion.velocity, "WRADH": motion.width, "SQIH": motion.coherence}
     return Ray(
         setup,
         measured.beam,
@@ -76,81 +86,76 @@ def moments(measured: Covariances, *, min_snr_db: float, min_sqi: float, mend: b
     )
 
 
-def _flags(measured: Covariances, dbz: Floats, motion: Doppler) -> Floats:
-    flags = np.zeros(len(dbz), np.float32) if measured.flags is None else measured.flags.astype(np.float32)
-    _add_flags(dbz, motion.velocity, np.zeros_like(dbz) if motion.mended is None else motion.mended, flags)
-    return flags
-
-
 @lru_cache(maxsize=16)
 def _range_db(gates: int, first_m: float, spacing_m: float) -> Floats:
     range_km = (first_m + spacing_m * np.arange(gates)) / 1000
     return (20 * np.log10(np.where(range_km > 0, range_km, np.nan))).astype(np.float32)
 
 
-@kernel(_READ, _NUMBER, _NUMBER, _READ, _NUMBER, _NUMBER, _WRITTEN, _WRITTEN)
-def _power(
-    power: Floats,
-    scale: float,
-    noise_left: float,
-    range_db: Floats,
-    dbz_at_1_km: float,
-    min_snr_db: float,
-    snr: Floats,
-    dbz: Floats,
-) -> None:
-    """Z = SNR + the noise's dBZ at 1 km + 20·log10(r/km). `scale` brings the power to units of the noise."""
-    for gate in range(0, len(snr), WIDTH):
-        level = decibels(take(power, gate) * scale - noise_left)
-        put(snr, gate, level)
-        put(dbz, gate, if_at_least(level, min_snr_db, level + take(range_db, gate) + dbz_at_1_km, math.nan))
+@helper
+def _blank(value: Any, least: float) -> Any:
+    """Adding this censors a field where the value is less."""
+    return if_at_least(value, least, 0, math.nan)
 
 
-@kernel(_READ, _READ, _NUMBER, _NUMBER, _WRITTEN, _WRITTEN)
-def _censor_motion(
-    snr: Floats, sqi: Floats, min_snr_db: float, min_sqi: float, velocity: Floats, width: Floats
-) -> None:
-    for gate in range(0, len(snr), WIDTH):
-        coherent = if_at_least(take(sqi, gate), min_sqi, 0, math.nan)
-        blank = if_at_least(take(snr, gate), min_snr_db, coherent, math.nan)
-        put(velocity, gate, take(velocity, gate) + blank)
-        put(width, gate, take(width, gate) + blank)
-
-
-@kernel(_READ, _READ, _READ, _WRITTEN)
-def _add_flags(dbz: Floats, velocity: Floats, mended: Floats, flags: Floats) -> None:
-    for gate in range(0, len(dbz), WIDTH):
-        moving = if_at_least(take(velocity, gate), -math.inf, take(mended, gate) * _MENDED, _INCOHERENT)
-        put(flags, gate, take(flags, gate) + if_at_least(take(dbz, gate), -math.inf, moving, _WEAK))
-
-
-@kernel(_READ, _NUMBER, _WRITTEN)
-def _clutter_removed(snr: Floats, min_snr_db: float, total: Floats) -> None:
-    """Turn the unfiltered SNR into CCORH."""
-    for gate in range(0, len(snr), WIDTH):
-        before = take(total, gate)
-        put(total, gate, if_at_least(before, min_snr_db, at_most(take(snr, gate) - before, 0), math.nan))
-
-
-@kernel(_READ, _READ, given("complex64"), *5 * [_NUMBER], written("float32", 2))
-def _polarimetry(
+@kernel(
+    *5 * [given("float32")],
+    given("complex64"),
+    *8 * [scalar("float64")],
+    *2 * [written("float32")],
+    written("float32", 2),
+)
+def _fields(
     power_h: Floats,
     power_v: Floats,
+    unfiltered: Floats,
+    range_db: Floats,
+    sqi: Floats,
     cross: Complexes,
-    scale_h: float,
-    scale_v: float,
-    noise_left: float,
+    noise_h_dbm: float,
+    noise_v_dbm: float,
+    offset_h_db: float,
+    offset_v_db: float,
     zdr_db: float,
+    noise_left: float,
     min_snr_db: float,
+    min_sqi: float,
+    velocity: Floats,
+    width: Floats,
     planes: Floats,
 ) -> None:
-    """ZDR, ΦDP = arg(mean(V·conj(H))) and ρhv = |mean(V·conj(H))|/√(S_H·S_V), where both channels see."""
-    zdr, phidp, rhohv = planes[0], planes[1], planes[2]
-    least = 10 ** (min_snr_db / 10)
-    for gate in range(0, len(zdr), WIDTH):
+    """Z = SNR + the noise's dBZ at 1 km + 20·log10(r/km), ΦDP = arg(cross) and ρhv = |cross|/√(S_H·S_V)."""
+    scale_h, scale_v = 10 ** (-noise_h_dbm / 10), 10 ** (-noise_v_dbm / 10)
+    values = scratch(len(planes), padded(len(velocity)))
+    flags = planes[_FLAGS]
+    for gate in range(0, len(velocity), WIDTH):
         h, v = take(power_h, gate) * scale_h - noise_left, take(power_v, gate) * scale_v - noise_left
-        blank = if_at_least(h, least, if_at_least(v, least, 0, math.nan), math.nan)
+        snr_h, snr_v, before = decibels(h), decibels(v), decibels(take(unfiltered, gate) * scale_h - 1)
+        seen_h, seen_v, seen_before = (
+            _blank(snr_h, min_snr_db),
+            _blank(snr_v, min_snr_db),
+            _blank(before, min_snr_db),
+        )
+        to_dbz = take(range_db, gate) + (noise_h_dbm + offset_h_db)
+        store(values, _SNRH, gate, snr_h)
+        store(values, _SNRV, gate, snr_v)
+        store(values, _DBZH, gate, snr_h + to_dbz + seen_h)
+        store(values, _DBTH, gate, before + to_dbz + seen_before)
+        store(values, _DBZV, gate, snr_v + take(range_db, gate) + (noise_v_dbm + offset_v_db) + seen_v)
+        store(values, _CCORH, gate, at_most(snr_h - before, 0) + seen_before)
+
         product = take(cross, gate) * math.sqrt(scale_h * scale_v)
-        put(zdr, gate, decibels(h / v) + zdr_db + blank)
-        put(phidp, gate, phase(product) * (180 / math.pi) + blank)
-        put(rhohv, gate, at_most(sqrt(abs2(product / h) * (h / v)), 1) + blank)
+        store(values, _ZDR, gate, decibels(h / v) + (noise_h_dbm - noise_v_dbm + zdr_db) + seen_h + seen_v)
+        store(values, _PHIDP, gate, phase(product) * (180 / math.pi) + seen_h + seen_v)
+        store(values, _RHOHV, gate, at_most(sqrt(abs2(product / h) * (h / v)), 1) + seen_h + seen_v)
+
+        blank = seen_h + _blank(take(sqi, gate), min_sqi)
+        moving = take(velocity, gate) + blank
+        put(velocity, gate, moving)
+        put(width, gate, take(width, gate) + blank)
+        why = if_at_least(seen_h + to_dbz, -math.inf, if_at_least(moving, -math.inf, 0, _INCOHERENT), _WEAK)
+        store(values, _FLAGS, gate, take(flags, gate) + why)
+    for row in range(len(planes)):
+        plane = planes[row]
+        for gate in range(0, len(velocity), WIDTH):
+            put(plane, gate, load(values, row, gate))

@@ -23,11 +23,9 @@ from ..lanes import (
     decibels,
     fetch,
     if_at_least,
-    keep,
     load,
     log,
     padded,
-    prefetch,
     put,
     scratch,
     spread,
@@ -39,6 +37,7 @@ from ..setup import SPECTRAL_MODES, Complexes, Floats
 from ..values import Covariances, Ray
 from .pattern import Indices, Plan, matches
 from .pulses import Pulses
+from .tiles import read_tile, tile_lanes, tile_rows
 
 _NEIGHBOURS = 3
 _MULTI_LAG = int(Flag.MULTI_LAG)
@@ -55,6 +54,7 @@ class _Lags:
     later: Indices
     edges: Indices
     far_s: float
+    far_pairs: int
 
 
 @lru_cache(maxsize=32)
@@ -67,7 +67,7 @@ def _lags(plan: Plan) -> _Lags:
             break
     sets = [np.flatnonzero(plan.pairing == 0), np.flatnonzero(plan.pairing == 1), far]
     far_s = float(spans[far[0] - 2]) if far.size else math.inf
-    return _Lags(np.concatenate(sets), np.cumsum([0, *map(len, sets)]), far_s)
+    return _Lags(np.concatenate(sets), np.cumsum([0, *map(len, sets)]), far_s, len(far))
 
 
 def refine_weak_echo(ray: Ray, measured: Covariances, pulses: Pulses) -> None:
@@ -76,7 +76,7 @@ def refine_weak_echo(ray: Ray, measured: Covariances, pulses: Pulses) -> None:
         return
     lags, chosen = _lags(plan), np.empty((3, padded(setup.gates)), np.float32)
     # With gaps, the lags have fewer products than the powers have samples, and lose their lead.
-    polarimetric = pulses.polarimetric and plan.followers[1:].sum() >= 0.8 * len(plan.pulses)
+    polarimetric = pulses.polarimetric and len(lags.later) - lags.far_pairs >= 0.8 * len(plan.pulses)
     # With two PRIs in blocks, the far lag has only half of the pulses.
     halved = setup.pulsing.mode in SPECTRAL_MODES and len(measured.lags) == 2
     least = _LEAST_FAR ** ((lag.pri_s / lags.far_s) ** 2)
@@ -183,23 +183,23 @@ def _estimate(
     zdr: Floats,
     flags: Floats,
 ) -> None:
-    samples = scratch(len(rows), 4 * WIDTH)
+    lanes, apart = tile_lanes(2 * len(rows)), tile_rows(len(rows))
+    samples, gates, count = scratch(lanes * apart, 4 * WIDTH), np.empty(chosen.shape[1] // WIDTH, np.int64), 0
     for start in range(0, len(width), WIDTH):
-        gate = min(start, len(width) - WIDTH)
+        gates[count] = gate = min(start, len(width) - WIDTH)
+        count += anywhere(load(chosen, _FOR_WIDTH, gate) + load(chosen, _FOR_RHOHV, gate))
+    for place in range(count):
+        gate, top = gates[place], place % lanes * apart
+        if top == 0:
+            columns = gates[place : min(place + lanes, count)] + first_gate
+            read_tile(h, rows, turns, columns, samples, 0)
+            read_tile(v, rows, turns, columns, samples, 2 * WIDTH)
         for_width, for_rhohv = load(chosen, _FOR_WIDTH, gate), load(chosen, _FOR_RHOHV, gate)
-        if not anywhere(for_width + for_rhohv):
-            continue
-        for step in range(len(rows)):
-            row = np.uint64(rows[step])
-            prefetch(h, row, first_gate + gate + WIDTH)
-            prefetch(v, row, first_gate + gate + WIDTH)
-            keep(samples, step, 0, load(h, row, first_gate + gate) * turns[row])
-            keep(samples, step, 2 * WIDTH, load(v, row, first_gate + gate) * turns[row])
         near = size_h = size_v = size_cross = spread(0.0)
         for pri in range(2):
             of_h = of_v = ahead = behind = spread(0j)
             for pair in range(np.uint64(edges[pri]), np.uint64(edges[pri + 1])):
-                step = later[pair]
+                step = top + later[pair]
                 x, y = fetch(samples, step, 0), fetch(samples, step, 2 * WIDTH)
                 x0, y0 = conj(fetch(samples, step - 1, 0)), conj(fetch(samples, step - 1, 2 * WIDTH))
                 of_h, of_v, ahead, behind = of_h + x * x0, of_v + y * y0, ahead + y * x0, behind + x * y0
@@ -209,7 +209,7 @@ def _estimate(
                 near = size_h * (1 / edges[1])
         far = spread(0j)
         for pair in range(np.uint64(edges[2]), np.uint64(edges[3])):
-            far += fetch(samples, later[pair], 0) * conj(fetch(samples, later[pair] - 2, 0))
+            far += fetch(samples, top + later[pair], 0) * conj(fetch(samples, top + later[pair] - 2, 0))
 
         # Adding the old value's product with zero keeps a censored gate censored.
         found = sqrt(at_least(log(near * (edges[3] - edges[2]) / sqrt(abs2(far))), 0)) * to_m_s

@@ -36,14 +36,13 @@ def measure(measured: Covariances) -> tuple[tuple[float, float], float] | None:
     pairs = pulses / (1 + len(measured.lags)) if lag.pairs is None else lag.pairs
     if min(pairs, pulses) < 2:
         return None
-    usable = np.ones(len(lag.power), np.bool_) if measured.flags is None else measured.flags & _ALTERED == 0
     h, v, gates = _quiet_means(
         measured.power_h,
         measured.power_v if polarimetric else measured.power_h,
         measured.cross if polarimetric else np.zeros_like(lag.product),
         lag.product,
         lag.power,
-        usable.astype(np.float32),
+        np.zeros(len(lag.power), np.int32) if measured.flags is None else measured.flags,
         pulses,
         pairs,
         measured.noise_removed / (1 - measured.noise_removed),
@@ -89,7 +88,8 @@ class NoiseTracker:
 @kernel(
     *2 * [given("float32")],
     *2 * [given("complex64")],
-    *2 * [given("float32")],
+    given("float32"),
+    given("int32"),
     *3 * [scalar("float64")],
     scalar("int64"),
 )
@@ -99,7 +99,7 @@ def _quiet_means(
     cross: Complexes,
     product: Complexes,
     paired: Floats,
-    usable: Floats,
+    flags: NDArray[np.int32],
     pulses: float,
     pairs: float,
     filter_bias: float,
@@ -107,6 +107,9 @@ def _quiet_means(
 ) -> tuple[float, float, float]:
     """The mean power of H and of V at the quiet gates, and how many there are."""
     gates, margin = len(power_h), _HALF_WINDOW * stride
+    usable = np.empty(gates, np.float32)
+    for gate in range(gates):
+        usable[gate] = flags[gate] & _ALTERED == 0
     correlations = np.zeros((2, padded(gates) + 2 * margin), np.complex64)
     rows: NDArray[np.float32] = np.zeros((3, correlations.shape[1]), np.float32)
     for gate in range(0, gates, WIDTH):

@@ -5,28 +5,38 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import given, helper, kernel, scalar, written
-from ..flags import Flag, with_flag
-from ..lanes import WIDTH, above, at_most, fabs, if_at_least, load, padded, put, ramp, rint, spread
+from ..compiled import given, helper, kernel, scalar
+from ..flags import Flag
+from ..lanes import (
+    WIDTH,
+    above,
+    at_most,
+    fabs,
+    if_at_least,
+    load,
+    padded,
+    put,
+    ramp,
+    rint,
+    spread,
+    store,
+    take,
+)
 from ..setup import Floats, Setup
 
 _STEPS = 2
-_FIELDS = ("DBZH", "PHIDP", "ZDR", "RHOHV", "SNRH")
+_FIELDS = ("DBZH", "PHIDP", "ZDR", "RHOHV", "SNRH", "FLAGS")
+_ABSENT = np.zeros(0, np.float32)
+_NON_WEATHER = int(Flag.NON_WEATHER)
 _DBZH, _PHIDP, _ZDR, _RHOHV, _SNRH = range(5)
 
 
 def flag_non_weather(fields: Mapping[str, Floats], setup: Setup) -> Floats:
     """The ray's FLAGS, with NON_WEATHER judged anew."""
-    margin = _STEPS * setup.stride
-    rows = np.full((len(_FIELDS), padded(setup.gates) + 2 * margin), np.nan, np.float32)
-    for row, name in zip(rows, _FIELDS, strict=True):
-        if name in fields:
-            row[margin : margin + setup.gates] = fields[name]
-    found = np.empty(setup.gates, np.float32)
     # Rain's own reflectivity changes by more between gates that are far apart.
-    _judge(rows, setup.stride, min(max(setup.gate_spacing_m / 250, 1) ** 0.3, 1.6), found)
-    flags = fields["FLAGS"] if "FLAGS" in fields else np.zeros(setup.gates, np.float32)
-    return with_flag(flags, Flag.NON_WEATHER, found > 0)
+    coarseness = min(max(setup.gate_spacing_m / 250, 1) ** 0.3, 1.6)
+    given = [np.ascontiguousarray(fields.get(name, _ABSENT), np.float32) for name in _FIELDS]
+    return _flag(*given, setup.gates, setup.stride, coarseness)
 
 
 @helper
@@ -44,7 +54,7 @@ def _texture(rows: Floats, row: int, at: int, stride: int, period: float, most: 
     return least
 
 
-@kernel(given("float32", 2), scalar("int64"), scalar("float64"), written("float32"))
+@helper
 def _judge(rows: Floats, stride: int, coarseness: float, found: Floats) -> None:
     """Each sign scores from 0 to 1. Their weighted mean decides, over those that the gate has."""
     for gate in range(0, len(found), WIDTH):
@@ -68,3 +78,30 @@ def _judge(rows: Floats, stride: int, coarseness: float, found: Floats) -> None:
         # Reflectivity alone must be very rough.
         verdict = if_at_least(weights, 0.5, above(score, weights * 0.5), above(rough_z, 11))
         put(found, gate, if_at_least(load(rows, _DBZH, at), -np.inf, verdict, 0))
+
+
+@kernel(*6 * [given("float32")], *2 * [scalar("int64")], scalar("float64"))
+def _flag(
+    dbz: Floats,
+    phidp: Floats,
+    zdr: Floats,
+    rhohv: Floats,
+    snr: Floats,
+    flags: Floats,
+    gates: int,
+    stride: int,
+    coarseness: float,
+) -> Floats:
+    """A field that is absent is empty."""
+    margin, found = _STEPS * stride, np.empty(gates, np.float32)
+    rows = np.full((5, padded(gates) + 2 * margin), np.nan, np.float32)
+    for row, values in enumerate((dbz, phidp, zdr, rhohv, snr)):
+        count = min(len(values), gates)
+        for gate in range(0, count, WIDTH):
+            store(rows, row, margin + gate, take(values, gate))
+        rows[row, margin + count :] = np.nan
+    _judge(rows, stride, coarseness, found)
+    for gate in range(gates):
+        before = np.int32(flags[gate]) if gate < len(flags) and 0 <= flags[gate] < 1 << 24 else 0
+        found[gate] = before & ~_NON_WEATHER | _NON_WEATHER * (found[gate] > 0)
+    return found

@@ -1,9 +1,10 @@
 """A dwell as the kernels take it, and its sums."""
 
-from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from ..lanes import WIDTH
@@ -16,8 +17,7 @@ from .spectra import sum_spectra, twiddles, window
 Number = TypeVar("Number", np.floating[Any], np.complex64)
 
 
-@dataclass
-class Sums:
+class Sums(Struct):
     """The rows that pairs.py names, from the first gate on. They may run on past the last, to fill a lane."""
 
     powers: Floats
@@ -26,8 +26,7 @@ class Sums:
     means_h: Complexes
 
 
-@dataclass
-class Pulses:
+class Pulses(Struct):
     setup: Setup
     # Of all the pulses, fired or not.
     times_s: Times
@@ -60,20 +59,31 @@ class Pulses:
         pairs.sum_pairs(*samples, *work, dc_filter, powers, products, means)
         return Sums(_in_order(powers, gates), _in_order(products, gates), means)
 
-    def spectrum(self, samples: Complexes, pri: int, length: int, means: Complexes | None) -> Floats | None:
-        """[bin, gate] of `h` or `v`, less any `means`. None where misfires left no whole block."""
-        starts, gates = self.plan.blocks(pri, length), samples.shape[1] - self.first_gate
+    def spectrum(
+        self, samples: Complexes, pri: int, length: int, means: Complexes | None, wanted: Floats | None = None
+    ) -> Floats | None:
+        """[bin, gate] of `h` or `v`, less any `means`. None where misfires left no whole block.
+
+        It may be left at zero for the gates where `wanted` is.
+        """
+        starts, intervals, taper = _blocks(self.plan, pri, length)
         if not starts.size:
             return None
-        blocks = self.rows[starts[:, None] + np.arange(length)]
-        intervals = np.searchsorted(self.plan.edges, starts, side="right") - 1
-        spectrum = np.zeros((length, -(-gates // WIDTH) * WIDTH), np.float32)
+        gates = samples.shape[1] - self.first_gate
+        spectrum = np.empty((length, -(-gates // WIDTH) * WIDTH), np.float32)
         if means is None:
             means, intervals = np.zeros((1, spectrum.shape[1]), np.complex64), 0 * intervals
-        taper = window(length) * np.float32(len(starts) ** -0.5)
-        turns = twiddles(length)
-        sum_spectra(samples, self.first_gate, self.turns, blocks, intervals, means, taper, turns, spectrum)
+        wanted = np.ones(gates, np.float32) if wanted is None else wanted
+        source = samples, self.first_gate, self.rows, self.turns
+        sum_spectra(*source, starts, intervals, means, taper, twiddles(length), wanted, spectrum)
         return _in_order(spectrum, gates)
+
+
+@lru_cache(maxsize=32)
+def _blocks(plan: Plan, pri: int, length: int) -> tuple[Indices, Indices, Floats]:
+    starts = plan.blocks(pri, length)
+    taper = window(length) * np.float32(max(len(starts), 1) ** -0.5)
+    return starts, np.searchsorted(plan.edges, starts, side="right") - 1, taper
 
 
 def prepare(dwell: Dwell, *, pulse_power: bool = False, stretch: int | None = None) -> Pulses:

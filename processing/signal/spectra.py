@@ -9,9 +9,10 @@ from functools import lru_cache
 import numpy as np
 
 from ..compiled import given, helper, kernel, scalar, written
-from ..lanes import WIDTH, abs2, fetch, keep, load, prefetch, scratch, store
+from ..lanes import WIDTH, abs2, anywhere, fetch, keep, load, scratch, spread, store, take
 from ..setup import Complexes, Floats
 from .pattern import Indices
+from .tiles import read_tile, tile_lanes, tile_rows
 
 
 @lru_cache(maxsize=16)
@@ -57,51 +58,72 @@ def _fft_pass(source: Floats, target: Floats, turns: Complexes, radix: int, stri
                     keep(target, to + out * stride, 0, total * turns[out * base])
 
 
+@helper
+def _periodogram(source: Floats, target: Floats, turns: Complexes, sums: Floats) -> None:
+    length, stride = len(turns), 1
+    while stride < length:
+        left = length // stride
+        radix = 4 if left % 4 == 0 else 2
+        while left % radix:
+            radix += 1
+        _fft_pass(source, target, turns, radix, stride)
+        source, target = target, source
+        stride *= radix
+    for step in range(length):
+        store(sums, step, 0, load(sums, step, 0) + abs2(fetch(source, step, 0)))
+
+
 @kernel(
     given("complex64", 2),
     scalar("int64"),
-    given("complex64"),
-    given("int64", 2),
     given("int64"),
+    given("complex64"),
+    *2 * [given("int64")],
     given("complex64", 2),
     given("float32"),
     given("complex64"),
+    given("float32"),
     written("float32", 2),
 )
 def sum_spectra(
     h: Complexes,
     first_gate: int,
+    rows: Indices,
     phasors: Complexes,
-    blocks: Indices,
+    starts: Indices,
     intervals: Indices,
     means: Complexes,
     taper: Floats,
     turns: Complexes,
+    wanted: Floats,
     spectrum: Floats,
 ) -> None:
-    """Add each block's periodogram to `spectrum`.
+    """Write the sum of the blocks' periodograms to `spectrum`, in each lane that has a wanted gate.
 
-    `blocks` has a row of pulses for each block, and `intervals` its row of `means`. `means` and `spectrum`
+    The blocks start at `starts` in `rows`, and `intervals` has each one's row of `means`. `means` and `spectrum`
     are laid out like the outputs of `sum_pairs`.
     """
-    length = len(taper)
-    source, target = scratch(length, 2 * WIDTH), scratch(length, 2 * WIDTH)
+    length, lanes, apart = len(taper), tile_lanes(len(rows)), tile_rows(len(rows))
+    source, target, sums = scratch(length, 2 * WIDTH), scratch(length, 2 * WIDTH), scratch(length, WIDTH)
+    tile, places, count = scratch(lanes * apart, 2 * WIDTH), np.empty(spectrum.shape[1] // WIDTH, np.int64), 0
     for at in range(0, spectrum.shape[1], WIDTH):
-        gate = min(first_gate + at, h.shape[1] - WIDTH)
-        for block in range(len(blocks)):
-            mean = load(means, intervals[block], at)
+        places[count] = at
+        if len(wanted) < WIDTH or anywhere(take(wanted, min(at, len(wanted) - WIDTH))):
+            count += 1
+        else:
             for step in range(length):
-                pulse = blocks[block, step]
-                prefetch(h, pulse, gate + WIDTH)
-                keep(source, step, 0, (load(h, pulse, gate) * phasors[pulse] - mean) * taper[step])
-            stride = 1
-            while stride < length:
-                left = length // stride
-                radix = 4 if left % 4 == 0 else 2
-                while left % radix:
-                    radix += 1
-                _fft_pass(source, target, turns, radix, stride)
-                source, target = target, source
-                stride *= radix
+                store(spectrum, step, at, spread(0.0))
+    gates = np.minimum(places + first_gate, h.shape[1] - WIDTH)
+    for first in range(0, count, lanes):
+        read_tile(h, rows, phasors, gates[first : min(first + lanes, count)], tile, 0)
+        for lane in range(min(lanes, count - first)):
+            at = places[first + lane]
             for step in range(length):
-                store(spectrum, step, at, load(spectrum, step, at) + abs2(fetch(source, step, 0)))
+                store(sums, step, 0, spread(0.0))
+            for block in range(len(starts)):
+                mean, start = load(means, intervals[block], at), lane * apart + starts[block]
+                for step in range(length):
+                    keep(source, step, 0, (fetch(tile, start + step, 0) - mean) * taper[np.uint64(step)])
+                _periodogram(source, target, turns, sums)
+            for step in range(length):
+                store(spectrum, step, at, load(sums, step, 0))

@@ -8,9 +8,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...compiled import given, helper, kernel, scalar, written
+from ...compiled import helper
 from ...lanes import (
     WIDTH,
     above,
@@ -30,7 +29,6 @@ from ...lanes import (
 )
 from ...setup import Complexes, Floats
 from ..pairs import CROSS, PAIRED_POWER, POWER_H, POWER_V, PRODUCT, SLOW_H
-from ..pulses import Pulses, Sums
 from .regression import BESIDE_ECHO
 
 # How far the clutter's polynomials must stand above the next ones: where the polarisation is nothing like
@@ -40,20 +38,7 @@ _ROUGH_LIKENESS, _SMOOTH_LIKENESS = 0.7, 0.93
 # The first pass knows the spectrum only roughly, so it passes on gates that are this far short.
 _MARGIN = 0.25
 _SPIKE = 30.0
-FEWEST_PULSES = 8
 _LINEAR, _POWER, _NARROW = range(3)
-
-
-def survey(
-    pulses: Pulses, sums: Sums, noise_mw: tuple[float, float], width_hz: float
-) -> tuple[NDArray[np.bool_], Floats]:
-    """The suspect gates, and every gate's threshold for `regress`."""
-    plan, setup = pulses.plan, pulses.setup
-    suspects, thresholds = np.empty((2, setup.gates), np.float32)
-    step_rad = 2 * math.pi * width_hz * setup.pulsing.pri_us[0] * 1e-6
-    counts = len(plan.pulses), len(plan.edges) - 1, setup.stride, pulses.polarimetric
-    _survey(sums.powers, sums.products, *noise_mw, step_rad, *counts, suspects, thresholds)
-    return suspects > 0, thresholds
 
 
 @helper
@@ -71,15 +56,8 @@ def _likeness(rows: Floats, cross: Complexes, at: int, stride: int) -> Any:
     return second
 
 
-@kernel(
-    given("float32", 2),
-    given("complex64", 2),
-    *3 * [scalar("float64")],
-    *3 * [scalar("int64")],
-    scalar("boolean"),
-    *2 * [written("float32")],
-)
-def _survey(
+@helper
+def find_clutter(
     powers: Floats,
     products: Complexes,
     noise_h: float,
@@ -92,6 +70,7 @@ def _survey(
     suspects: Floats,
     thresholds: Floats,
 ) -> None:
+    """Write 1 or more at the suspect gates, and every gate's threshold for `regress`."""
     margin, count = 2 * stride, pulses / stretches
     rows = np.zeros((3, powers.shape[1] + 2 * margin), np.float32)
     cross = np.zeros((1, rows.shape[1]), np.complex64)

@@ -1,50 +1,89 @@
 """Interference: single samples that stand far above the rest of their gate's."""
 
-from dataclasses import dataclass
+import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...compiled import given, helper, kernel, scalar, written
-from ...lanes import WIDTH, above, abs2, anywhere, at_least, if_at_least, load, scratch, spread, store, total
+from ...lanes import (
+    WIDTH,
+    above,
+    abs2,
+    anywhere,
+    at_least,
+    if_at_least,
+    load,
+    put,
+    scratch,
+    spread,
+    store,
+    total,
+)
 from ...setup import Complexes, Floats
-from ..pairs import CROSS, FOLLOWERS, PAIRED_POWER, PEAK_H, PEAK_V, POWER_H, POWER_V, PRODUCT, UNFILTERED_H
+from ..pairs import (
+    CROSS,
+    FOLLOWERS,
+    PAIRED_POWER,
+    PEAK_H,
+    PEAK_V,
+    POWER_H,
+    POWER_V,
+    PRODUCT,
+    SLOW_H,
+    UNFILTERED_H,
+)
 from ..pattern import Indices
 from ..pulses import Pulses, Sums
 
-_FEWEST_PULSES = 8
-# Noise passes this peak over its mean in about one gate of a thousand.
-_SUSPECT = 11.0
 # The chance that a gate of noise is repaired.
 _FALSE_ALARM = 1e-6
 
 
-def suspects(sums: Sums, gates: int, pulses: int) -> NDArray[np.bool_]:
-    if pulses < _FEWEST_PULSES:
-        return np.zeros(gates, np.bool_)
-    limit = np.float32(min(_SUSPECT, pulses / 3))
-    high = sums.powers[PEAK_H : PEAK_V + 1, :gates] > sums.powers[POWER_H : POWER_V + 1, :gates] * limit
-    found: NDArray[np.bool_] = high[0] | high[1]
-    return found
+@helper
+def find_spikes(powers: Floats, pulses: int, dc_filter: bool, found: Floats) -> None:
+    """Write 1 or more at the suspect gates. Noise is suspected at about one gate in five thousand."""
+    limit = min(12 + 2 * math.log2(pulses / 64), pulses / 3)
+    for gate in range(0, len(found), WIDTH):
+        h, v = load(powers, POWER_H, gate), load(powers, POWER_V, gate)
+        # Under the DC filter the peaks are taken from the first sample, which may itself be the hit.
+        offset = load(powers, SLOW_H, gate) / h * dc_filter
+        peak = at_least(load(powers, PEAK_H, gate) / h, load(powers, PEAK_V, gate) / v)
+        put(found, gate, above(peak, (1 + offset) * limit) + above(offset, limit))
 
 
-@dataclass
 class Hits:
-    """The samples of a batch that were hit, as 1 in [pulse, column]. A hit in either channel costs both."""
+    """The samples of a batch that were hit. A hit in either channel costs both. It is false while there are none."""
 
-    where: Floats
-    gates: int
+    def __init__(self, batch: Pulses, gates: int) -> None:
+        self._shape, self.gates, self._any = batch.h.shape, gates, False
 
-    @classmethod
-    def none(cls, batch: Pulses, gates: int) -> "Hits":
-        return cls(np.zeros(batch.h.shape, np.float32), gates)
+    def __bool__(self) -> bool:
+        return self._any
+
+    @cached_property
+    def where(self) -> Floats:
+        """1 in [pulse, column]."""
+        return np.zeros(self._shape, np.float32)
+
+    def counts(self) -> Floats:
+        """For each gate."""
+        return self.where[:, : self.gates].sum(axis=0) if self else np.zeros(self.gates, np.float32)
+
+    def pulses(self) -> list[int]:
+        return np.flatnonzero(self.where.max(axis=1)).tolist()
 
     def find(self, batch: Pulses, among: NDArray[np.bool_]) -> bool:
         """Whether there were any new ones."""
+        if not np.count_nonzero(among):
+            return False
         others = len(batch.h) - 1
         ratio = others * ((len(batch.h) / _FALSE_ALARM) ** (1 / others) - 1)
-        return _find(batch.h, batch.v, among.astype(np.float32), ratio, self.where)
+        found = _find(batch.h, batch.v, among.astype(np.float32), ratio, self.where)
+        self._any |= found
+        return found
 
     def bridge(self, batch: Pulses) -> None:
         """Give each the value of the sample before it, which is near enough for the clutter to be seen."""
@@ -70,8 +109,10 @@ class Hits:
             excess = inverse @ (left[rows, columns[:, None]] * real)[..., None]
             samples[rows, columns[:, None]] -= excess[..., 0]
 
-    def sums_without(self, batch: Pulses) -> tuple[Sums, Floats]:
-        """Zero them, and sum the rest as if they had never been there. Also gives each gate's count."""
+    def sums_without(self, batch: Pulses) -> Sums:
+        """Zero them, and sum the rest as if they had never been there."""
+        if not self:
+            return batch.sums()
         plan = batch.plan
         lost = np.zeros((5, batch.h.shape[1]), np.float32)
         _excise(batch.h, batch.v, plan.pairing, self.where, lost)
@@ -84,7 +125,7 @@ class Hits:
             sums.powers[PAIRED_POWER + pri] -= lost[3 + pri] * (weight / 2)
             sums.powers[PAIRED_POWER + pri] /= kept
             sums.products[PRODUCT + pri] /= kept
-        return sums, lost[0, : self.gates]
+        return sums
 
 
 @helper

@@ -7,10 +7,9 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...compiled import given, helper, kernel, scalar, written
 from ...lanes import (
@@ -35,6 +34,7 @@ from ..pattern import Indices, Plan, Times
 from ..pulses import Pulses
 from .projection import CHUNK, TERM_SIZE, H, V, energy, in_chunks, project, scale, subtract
 
+ORDER, REMOVED_H, REMOVED_V = range(3)
 _HIGHEST_ORDER = 20
 _LONGEST_STRETCH, _SHORTEST_STRETCH = 256, 16
 # A polynomial goes if the clutter that it should hold is this share of all that would be left.
@@ -57,28 +57,21 @@ class Basis:
     floor_term: int
 
 
-@dataclass
-class Removed:
-    """For each column of a batch. The powers and the cross-correlation are means over the dwell."""
+class Removed(NamedTuple):
+    """For each gate. The powers and the cross-correlation are means over the dwell."""
 
-    order: Floats
-    power_h: Floats
-    power_v: Floats
+    # Rows: the order, H's power and V's.
+    planes: Floats
     cross: Complexes
 
     @classmethod
-    def nothing(cls, columns: int) -> "Removed":
-        zeros = np.zeros(columns, np.float32)
-        return cls(zeros, zeros, zeros, zeros.astype(np.complex64))
+    def nothing(cls, gates: int) -> "Removed":
+        return cls(np.zeros((3, gates), np.float32), np.zeros(gates, np.complex64))
 
-    @classmethod
-    def joined(cls, parts: list["Removed"]) -> "Removed":
-        return cls(
-            *(np.concatenate(each) for each in zip(*(vars(part).values() for part in parts), strict=True))
-        )
-
-    def at(self, columns: NDArray[np.bool_]) -> "Removed":
-        return Removed(*(values[columns] for values in vars(self).values()))
+    @property
+    def order(self) -> Floats:
+        found: Floats = self.planes[ORDER]
+        return found
 
 
 def clutter_width_hz(width_m_s: float, site: Site, beam: Beam) -> float:
@@ -134,7 +127,7 @@ def regress(batch: Pulses, fit: Basis, thresholds: Floats, noise_mw: float) -> R
     planes, cross = np.empty((3, len(thresholds)), np.float32), np.empty(len(thresholds), np.complex64)
     terms = fit.highest_order, fit.clutter_terms, fit.floor_term, noise_mw
     _regress(batch.h, batch.v, batch.plan.edges, fit.vectors, fit.decay, *terms, thresholds, planes, cross)
-    return Removed(planes[0], planes[1], planes[2], cross)
+    return Removed(planes, cross)
 
 
 @helper
@@ -188,7 +181,7 @@ def _regress(
 ) -> None:
     size, stretches, rows = vectors.shape[1], len(edges) - 1, np.arange(len(h))
     terms, energies = scratch(stretches * size, TERM_SIZE), scratch(size, WIDTH)
-    orders, powers_h, powers_v = planes[0], planes[1], planes[2]
+    orders, powers_h, powers_v = planes[ORDER], planes[REMOVED_H], planes[REMOVED_V]
     for column in range(0, len(thresholds), WIDTH):
         whole, left, going, order = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
         known = used = 0

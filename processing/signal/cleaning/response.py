@@ -6,9 +6,8 @@ pulse times. So it also knows of the notches that a pattern with gaps has away f
 
 import math
 from collections import deque
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,10 +28,13 @@ _MOST_VELOCITIES = 400
 _recent: deque[tuple[Times, float, "Response"]] = deque(maxlen=8)
 
 
-@dataclass(frozen=True)
-class Response:
+class Response(NamedTuple):
     # A row for each order and, within that, for each velocity.
     table: Floats
+    # For each order: by how many rows the filter can have moved a velocity.
+    reaches: Indices
+    # The phase of each PRI's lag for a velocity of −1 m/s.
+    radians_per_m_s: Times
     velocities: int
     first_m_s: float
     step_m_s: float
@@ -53,8 +55,10 @@ def noise_taken(plan: Plan, fit: Basis) -> Floats:
     return taken
 
 
-def response(times_s: Times, pri_us: tuple[float, ...], wavelength_m: float) -> Response:
+@lru_cache(maxsize=16)
+def response(times: bytes, pri_us: tuple[float, ...], wavelength_m: float) -> Response:
     """For the times of one stretch. A clock's jitter doesn't make a new table."""
+    times_s = np.frombuffer(times)
     intervals = np.append(np.diff(times_s), pri_us)
     for known, known_m, found in tuple(_recent):
         alike = known_m == wavelength_m and known.shape == intervals.shape
@@ -71,7 +75,7 @@ def _tabulate(times_s: Times, pri_us: tuple[float, ...], wavelength_m: float) ->
     nyquist = nyquist_m_s(wavelength_m, pris_s[0], pris_s[-1])
     widest = min(_WIDEST_M_S, wavelength_m / (8 * pris_s[0]))
     widths = np.geomspace(min(_NARROWEST_M_S, widest / 8), widest, WIDTH)
-    step = max(wavelength_m / (4 * duration_s), 0.6 * widths[0], 2 * nyquist / _MOST_VELOCITIES)
+    step = max(wavelength_m / (4 * duration_s), 0.8 * widths[0], 2 * nyquist / _MOST_VELOCITIES)
     step = min(step, nyquist / 16)
     half = math.ceil(nyquist / step)
     # Tones, finer than the dwell resolves and running on past both ends, make up the Gaussian spectra.
@@ -116,7 +120,12 @@ def _tabulate(times_s: Times, pri_us: tuple[float, ...], wavelength_m: float) ->
     table = np.concatenate([shift, width, widths / width, 1 / power.reshape(shape), variance, prior], axis=2)
     # Where the filter leaves nothing, the estimators give nothing. No gate will match such a row.
     table = np.nan_to_num(table.reshape(-1, COLUMNS), nan=1e3).astype(np.float32)
-    return Response(table, 2 * half + 1, -half * step, step)
+    # Each polynomial widens the notch by about a third of the dwell's resolution, to either side.
+    notch = np.arange(vectors.shape[1] + 1) * (wavelength_m / (6 * duration_s))
+    reaches = np.ceil((notch + 3 * widths[0]) / step).astype(np.int64) + 1
+    return Response(
+        table, reaches, 4e-6 * np.pi / wavelength_m * np.array(pri_us), 2 * half + 1, -half * step, step
+    )
 
 
 def _products(vectors: Floats, waves: NDArray[Any], later: Indices, earlier: Indices) -> NDArray[Any]:

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from ...compiled import given, helper, kernel, scalar, written
 from ...flags import Flag
-from ...lanes import above, load, spread, sqrt, total
+from ...lanes import above, load, spread, total
 from ...setup import Complexes, Floats
 from ...values import Covariances
 from ..doppler import pulse_pair
 from ..pairs import CROSS, PAIRED_POWER, POWER_H, POWER_V, PRODUCT
 from ..pattern import Indices
 from ..pulses import Pulses, Sums
-from .regression import Basis, Removed
+from .regression import ORDER, REMOVED_H, REMOVED_V, Basis, Removed
 from .response import GAIN, PRIOR, SHIFT, VARIANCE, WIDTH_RATIO, WIDTH_SEEN, noise_taken, response
 
 _REMAINS = int(Flag.CLUTTER_REMAINS)
@@ -34,34 +34,28 @@ def restore(
     pulses: Pulses,
     sums: Sums,
     fit: Basis,
-    gates: Indices,
     removed: Removed,
     noise_mw: tuple[float, float],
     max_suppression_db: float,
 ) -> None:
-    """Rewrite the sums of those gates, and so `measured`, as if they had had weather and noise alone."""
+    """Rewrite the filtered gates' sums, and so `measured`, as if they had had weather and noise alone."""
     assert measured.flags is not None
     plan, wavelength_m = pulses.plan, pulses.setup.site.wavelength_m
     taken = noise_taken(plan, fit)
-    _add_noise(gates, removed.order, taken, *noise_mw, sums.powers, sums.products)
+    gates = _add_noise(removed.planes, taken, *noise_mw, sums.powers, sums.products)
+    if not gates.size:
+        return
     seen = pulse_pair(measured.lags, noise_mw[0], wavelength_m)
-    table = response(pulses.times_s[: pulses.stretch], pulses.setup.pulsing.pri_us, wavelength_m)
+    table = response(pulses.times_s[: pulses.stretch].tobytes(), pulses.setup.pulsing.pri_us, wavelength_m)
     _restore(
         gates,
-        removed.order,
-        removed.power_h,
-        removed.power_v,
-        removed.cross,
+        *removed,
         seen.velocity,
         seen.width,
         seen.coherence,
         taken,
-        np.array([4 * math.pi * lag.pri_s / wavelength_m for lag in measured.lags], np.float32),
-        table.table,
-        table.velocities,
-        int(plan.followers[1:].sum()),
-        table.first_m_s,
-        table.step_m_s,
+        plan.followers,
+        *table,
         *noise_mw,
         10 ** (max_suppression_db / 10),
         sums.powers,
@@ -70,30 +64,23 @@ def restore(
     )
 
 
-@kernel(
-    given("int64"),
-    given("float32"),
-    given("float32", 2),
-    *2 * [scalar("float64")],
-    written("float32", 2),
-    written("complex64", 2),
-)
+@kernel(*2 * [given("float32", 2)], *2 * [scalar("float64")], written("float32", 2), written("complex64", 2))
 def _add_noise(
-    gates: Indices,
-    orders: Floats,
-    taken: Floats,
-    noise_h: float,
-    noise_v: float,
-    powers: Floats,
-    products: Complexes,
-) -> None:
-    for index, gate in enumerate(gates):
-        order = int(orders[index])
+    removed: Floats, taken: Floats, noise_h: float, noise_v: float, powers: Floats, products: Complexes
+) -> Indices:
+    """Returns the gates that were filtered."""
+    gates, count = np.empty(removed.shape[1], np.int64), 0
+    for gate in range(len(gates)):
+        order = int(removed[ORDER, gate])
+        if not order:
+            continue
+        gates[count], count = gate, count + 1
         powers[POWER_H, gate] += noise_h * taken[0, order]
         powers[POWER_V, gate] += noise_v * taken[0, order]
         for pri in range(len(taken) // 2):
             products[PRODUCT + pri, gate] += noise_h * taken[1 + 2 * pri, order]
             powers[PAIRED_POWER + pri, gate] += noise_h * taken[2 + 2 * pri, order]
+    return gates[:count]
 
 
 @helper
@@ -116,10 +103,12 @@ def _corrections(
         along = load(table, row, WIDTH_SEEN) - width
         a, b = load(table, row, VARIANCE) + velocity_variance, load(table, row, VARIANCE) + width_variance
         # Like exp(−χ²/2), with tails that still rank the entries when none fits.
-        weight = a * b / (a * b + (across * across * b + along * along * a) * (1 / 14))
+        misfit = a * b + (across * across * b + along * along * a) * (1 / 14)
+        inverse = 1 / (misfit * (a + b))
+        weight = a * b * (a + b) * inverse
         weight *= weight
         weight *= weight
-        weight *= weight * load(table, row, PRIOR) / sqrt(a * b)
+        weight *= weight * load(table, row, PRIOR) * misfit * inverse
         hopeless = above(load(table, row, GAIN), _HIGHEST_GAIN)
         lost += weight * hopeless
         weight *= 1 - hopeless
@@ -141,13 +130,15 @@ def _likeness(h: float, v: float, cross: complex, other_h: float, other_v: float
 
 @kernel(
     given("int64"),
-    *3 * [given("float32")],
+    given("float32", 2),
     given("complex64"),
     *3 * [given("float32")],
     given("float32", 2),
-    given("float32"),
+    given("int64"),
     given("float32", 2),
-    *2 * [scalar("int64")],
+    given("int64"),
+    given("float64"),
+    scalar("int64"),
     *5 * [scalar("float64")],
     written("float32", 2),
     written("complex64", 2),
@@ -155,18 +146,17 @@ def _likeness(h: float, v: float, cross: complex, other_h: float, other_v: float
 )
 def _restore(
     gates: Indices,
-    orders: Floats,
-    removed_h: Floats,
-    removed_v: Floats,
+    removed: Floats,
     removed_cross: Complexes,
     velocity: Floats,
     width: Floats,
     coherence: Floats,
     taken: Floats,
-    radians_per_m_s: Floats,
+    followers: Indices,
     table: Floats,
+    reaches: Indices,
+    radians_per_m_s: Floats,
     velocities: int,
-    pairs: int,
     first_m_s: float,
     step_m_s: float,
     noise_h: float,
@@ -176,16 +166,16 @@ def _restore(
     products: Complexes,
     flags: NDArray[np.int32],
 ) -> None:
-    scale = 1 / radians_per_m_s[0] ** 2
-    for index, gate in enumerate(gates):
-        order = min(int(orders[index]), len(table) // velocities - 1)
+    scale, pairs = 1 / radians_per_m_s[0] ** 2, followers[1] + followers[2]
+    for gate in gates:
+        order, removed_h = min(int(removed[ORDER, gate]), len(reaches) - 1), removed[REMOVED_H, gate]
         h, v = powers[POWER_H, gate] - noise_h, powers[POWER_V, gate] - noise_v
         if not h > noise_h / 2:
             continue
         white = coherence[gate] * (h + noise_h) < _RESIDUE_COHERENCE * h
-        if removed_h[index] > h * (_RESIDUE_SUPPRESSION if white else max_suppression):
-            clutter = removed_h[index], removed_v[index], removed_cross[index]
-            if removed_h[index] > h * max_suppression or (
+        if removed_h > h * (_RESIDUE_SUPPRESSION if white else max_suppression):
+            clutter = removed_h, removed[REMOVED_V, gate], removed_cross[gate]
+            if removed_h > h * max_suppression or (
                 _likeness(h, v, products[CROSS, gate], *clutter) > _RESIDUE_LIKENESS
             ):
                 flags[gate] |= _REMAINS
@@ -193,7 +183,7 @@ def _restore(
         if not abs(velocity[gate]) + width[gate] < math.inf:
             continue
 
-        centre, reach = int((velocity[gate] - first_m_s) / step_m_s + 0.5), order + 6
+        centre, reach = int((velocity[gate] - first_m_s) / step_m_s + 0.5), reaches[order]
         low, high = min(max(centre - reach, 0), velocities), min(centre + reach + 1, velocities)
         noisy = scale * (noise_h / h) ** 2 / pairs
         gain, shift, ratio, lost = _corrections(
@@ -209,7 +199,7 @@ def _restore(
             flags[gate] |= _REMAINS
             continue
         # If the filter took little more than the weather's share, it was all weather.
-        gone = max(removed_h[index] - noise_h * taken[0, order], 0.0) / h
+        gone = max(removed_h - noise_h * taken[0, order], 0.0) / h
         if gone < 2 * (gain - 1):
             gain = 1 + gone
         powers[POWER_H, gate], powers[POWER_V, gate] = noise_h + gain * h, noise_v + gain * v

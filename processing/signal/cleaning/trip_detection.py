@@ -8,14 +8,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...compiled import given, helper, kernel, scalar, written
+from ...compiled import helper
 from ...lanes import WIDTH, above, abs2, at_least, load, log, put, spread, store, take
 from ...setup import Complexes, Floats
 from ..pairs import FOLLOWERS, SECOND_TRIP
 from ..pattern import Indices
-from ..pulses import Pulses, Sums
 
 # Each statistic is complex, with unit variance where there is no second trip. Noise passes this about once
 # in a million.
@@ -23,16 +21,6 @@ _PLAIN = 14.0
 # A gate that shows this much is taken if it and these neighbours on either side, summed, show plainly.
 _FAINT, _NEIGHBOURS = 2.0, 3
 FEWEST_FOLLOWERS = 8
-
-
-def suspects(pulses: Pulses, sums: Sums, gates: int, *, stride: int, interleaved: bool) -> NDArray[np.bool_]:
-    """A `stride` of zero judges each gate alone."""
-    found = np.zeros(gates, np.float32)
-    if interleaved or pulses.trip_pairs.any():
-        _suspects(
-            sums.powers, sums.products, pulses.plan.followers, pulses.trip_pairs, interleaved, stride, found
-        )
-    return found > 0
 
 
 @helper
@@ -51,16 +39,8 @@ def _mean_power(powers: Floats, followers: Indices, kind: int, gate: int) -> Any
     return at_least(load(powers, FOLLOWERS + kind, gate) * (1 / followers[kind]), 2e-38)
 
 
-@kernel(
-    given("float32", 2),
-    given("complex64", 2),
-    given("int64"),
-    given("float32"),
-    scalar("boolean"),
-    scalar("int64"),
-    written("float32"),
-)
-def _suspects(
+@helper
+def find_second_trip(
     powers: Floats,
     products: Complexes,
     followers: Indices,
@@ -69,6 +49,7 @@ def _suspects(
     stride: int,
     found: Floats,
 ) -> None:
+    """Add 1 or more at the suspect gates. A `stride` of zero judges each gate alone."""
     margin = _NEIGHBOURS * stride
     scores = np.zeros((1, powers.shape[1] + 2 * margin), np.complex64)
     for pri in range(2):

@@ -14,8 +14,10 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...compiled import given, helper, kernel, written
+from ...flags import Flag
 from ...lanes import (
     WIDTH,
     above,
@@ -38,12 +40,17 @@ from ...lanes import (
     unit,
 )
 from ...setup import Complexes, Floats
-from ..pairs import CROSS, PAIRED_POWER, POWER_H, POWER_V, PRODUCT, SECOND_TRIP
+from ..pairs import CROSS, PAIRED_POWER, PEAK_H, POWER_H, POWER_V, PRODUCT, SECOND_TRIP
 from ..pattern import Indices, Plan, Times, pairing_of, runs
 from ..pulses import Pulses, Sums
 from .projection import CHUNK, TERM_SIZE, H, V, energy, in_chunks, project, scale, subtract
 from .trip_detection import FEWEST_FOLLOWERS
 
+_REMOVED, _REMAINS = np.int32(Flag.SECOND_TRIP_REMOVED), np.int32(Flag.SECOND_TRIP_REMAINS)
+# A second trip with less of the power than this was a false alarm, or does no harm.
+_HARMLESS = 0.15
+# Nothing is known of a first trip that is this much weaker, or that shows less coherence than this.
+_DEEPEST, _LEAST_COHERENCE = 10**3.5, 0.6
 _SHORTEST_RUN, _LARGEST_PART = 14, 128
 # The basis is that of a Gaussian spectrum this wide, in radians a pulse. Its vectors rise in frequency.
 _BASIS_WIDTH = math.pi / 8
@@ -121,8 +128,31 @@ def _basis(steps: bytes) -> Floats:
     return in_chunks(vectors[:, ::-1][:, : int(_WIDEST_BAND * len(places)) // CHUNK * CHUNK])
 
 
-def remove(batch: Pulses, gates: int) -> Outcome:
-    """It changes the batch."""
+def mend(
+    batch: Pulses, sums: Sums, columns: Indices, disturbed: Floats, noise_mw: float
+) -> NDArray[np.int32]:
+    """Rewrite those columns of `sums` from the batch, which has their samples, and return their flags.
+
+    `disturbed` is the share of each one's samples that earlier steps took, which smears the second trip.
+    """
+    count, before = len(columns), sums.powers[POWER_H, columns]
+    outcome = _remove(batch, count)
+    powers, products = outcome.sums.powers[:, :count], outcome.sums.products[:, :count]
+    after = powers[POWER_H]
+    signal, trip = after - noise_mw, before - after
+    doubtful = trip > _DEEPEST * after
+    if outcome.notched:
+        incoherent = np.abs(products[PRODUCT]) < _LEAST_COHERENCE * signal
+        doubtful |= (trip * disturbed > _HARMLESS * after) | (incoherent & (trip > 3 * after))
+    remains = (outcome.kept == 0) | (doubtful & (signal > noise_mw))
+    removed = ~remains & (trip > _HARMLESS * before)
+    sums.powers[:PEAK_H, columns[removed]] = powers[:PEAK_H, removed]
+    sums.products[:SECOND_TRIP, columns[removed]] = products[:SECOND_TRIP, removed]
+    flags: NDArray[np.int32] = remains * _REMAINS | removed * _REMOVED
+    return flags
+
+
+def _remove(batch: Pulses, gates: int) -> Outcome:
     pri_us = batch.setup.pulsing.pri_us
     if interleaved(batch.times_s, pri_us):
         return _leave_out(batch, gates)
