@@ -14,7 +14,7 @@ import numpy as np
 
 from ..processing.fields import attributes, in_table_order
 from ..processing.geometry import SPEED_OF_LIGHT_M_S
-from ..processing.sweep import prt_mode, range_attributes, stack
+from ..processing.sweep import prt_mode, range_attributes, stored
 from ..processing.values import Ray
 from .volume import Volume
 
@@ -59,6 +59,12 @@ _PER_RAY: dict[str, tuple[str, str, str, Mapping[str, str], Callable[[Ray], floa
     "n_samples": ("i4", "1", "pulses in the dwell", _INSTRUMENT, lambda ray: ray.pulses),
     "misfires": ("i4", "1", "pulses left out for want of a transmit sample", {},
                  lambda ray: None if ray.pulses is None else ray.misfires),
+    "interference": ("i4", "1", "pulses that another radar hit", {},
+                     lambda ray: None if ray.pulses is None else ray.interference),
+    "estimated_noise_dbm_hc": ("f4", "dBm", "noise taken from H", {},
+                               lambda ray: ray.setup.calibration.noise_h_dbm),
+    "estimated_noise_dbm_vc": ("f4", "dBm", "noise taken from V", {},
+                               lambda ray: ray.setup.calibration.noise_v_dbm),
     "system_phidp": ("f4", "degrees", "system offset taken from PHIDP", {}, lambda ray: ray.system_phidp_deg),
     "freezing_level": ("f4", "meters", "freezing level above sea level", {},
                        lambda ray: ray.freezing_level_m),
@@ -91,8 +97,10 @@ def write_cfradial(
             time[rows] = [ray.time - epoch for ray in batch]
             _add_ray_values(file, batch, rows)
             for name, plane in planes.items():
-                values = stack(batch, name, gates)
-                plane[rows] = np.where(np.isfinite(values), values, np.float32(FILL))
+                values = stored(batch, name, gates)
+                plane[rows] = (
+                    values if name == "FLAGS" else np.where(np.isfinite(values), values, np.float32(FILL))
+                )
             start = rows.stop
             yield len(batch)
 
@@ -183,12 +191,13 @@ def _add_field(file: netCDF4.Dataset, name: str, units: Mapping[str, str], chunk
     taken = name in file.variables or name in _PER_RAY
     plane = file.createVariable(
         f"{name}_field" if taken else name.replace("/", "_"),
-        "f4",
+        "i4" if name == "FLAGS" else "f4",
         ("time", "range"),
         compression="zlib",
         complevel=1,
         chunksizes=chunk,
-        fill_value=FILL,
+        # With a fill value, xarray would turn the flags into floats.
+        fill_value=False if name == "FLAGS" else FILL,
     )
     # Chunks are written whole and once, so a cache would only grow with the file.
     plane.set_var_chunk_cache(size=1, nelems=1)

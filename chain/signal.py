@@ -43,12 +43,17 @@ class SignalStage:
         ray.fields |= {name: -ray[name] for name, wanted in inverted.items() if wanted and name in ray}
         return ray
 
+    def measured_noise(self) -> dict[str, float]:
+        """The running value of each channel, if a ray has shown its noise since the last call."""
+        return {f"noise_{channel}_dbm": level for channel, level in self._noise.take_reading().items()}
+
     def _moments(self, value: Dwell | Covariances) -> Ray:
         settings, wanted, calibration = self.settings, self.settings.moments, value.setup.calibration
         polarimetric = (value.v if isinstance(value, Dwell) else value.power_v) is not None
         nominal_dbm = calibration.of("h")[1], calibration.of("v" if polarimetric else "h")[1]
         tracking = settings.calibration.noise == "auto"
-        usual_dbm = self._noise.running(nominal_dbm) if tracking else nominal_dbm
+        running_dbm = self._noise.running(nominal_dbm)
+        usual_dbm = running_dbm if tracking else nominal_dbm
 
         cleaned: Cleaning | None = None
         if isinstance(value, Dwell):
@@ -59,7 +64,8 @@ class SignalStage:
         else:
             measured = replace(value, flags=censor.saturated_means(value))
         gain_db = 10 * math.log10(cleaned.pulses.noise_gain) if cleaned else 0.0
-        noise_dbm = self._noise.update(measured, gain_db) if tracking else nominal_dbm
+        own_dbm = self._noise.update(measured, gain_db)
+        noise_dbm = own_dbm if tracking else nominal_dbm
         calibration = replace(
             calibration,
             noise_h_dbm=noise_dbm[0] + gain_db,

@@ -42,7 +42,8 @@ def chosen_spectra(ray: Ray, source: Pulses | Covariances, settings: Settings) -
     step = ray.setup.site.wavelength_m / (2 * bins * ray.setup.pulsing.pri_us[0] * 1e-6)
     planes = {name: np.ascontiguousarray(values[order].T) for name, values in channels.items()}
     first_m, spacing_m = float(ray.range_m[gates[0]]), ray.gate_spacing_m * wanted.every
-    return Spectra(first_m, spacing_m, float(places[0] * step), step, blocks, planes)
+    noise_dbm = {name: ray.setup.calibration.of(name.lower())[1] for name in planes}
+    return Spectra(first_m, spacing_m, float(places[0] * step), step, blocks, planes, noise_dbm)
 
 
 def _from_pulses(

@@ -4,6 +4,7 @@ import sys
 
 from .options import (
     ConfigFile,
+    Contamination,
     FieldOption,
     Overrides,
     ScanOption,
@@ -21,6 +22,7 @@ def demo(
     seconds: Seconds = None,
     config: ConfigFile = None,
     overrides: Overrides = None,
+    contamination: Contamination = None,
 ) -> None:
     """Run the emulator and the service together on loopback, and show the rays. Ctrl-C stops it."""
     import asyncio
@@ -29,13 +31,15 @@ def demo(
 
     exit_on_signal()
     settings = settings_from(config, overrides)
-    print("Starting. The first start compiles the kernels, which takes some seconds.", file=sys.stderr)
+    print("Starting. The first start compiles the kernels, which takes a minute.", file=sys.stderr)
     with loading():
         from ..daemon.demo import emulated_service
         from ..simulation.radar import build_radar
         from .view import watch
 
-    radar = build_radar(settings, scene, scan.value if scan else None)
+    # A scene is as dirty as its radar saw it.
+    kinds = contamination or ["none" if scene else "all"]
+    radar = build_radar(settings, scene, scan.value if scan else None, contaminated=kinds)
 
     async def show() -> None:
         async with emulated_service(radar, settings) as service:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .options import ConfigFile, Overrides, ScanOption, SceneFile, settings_from
+from .options import ConfigFile, Contamination, Overrides, ScanOption, SceneFile, settings_from
 
 
 class Samples(StrEnum):
@@ -34,6 +34,7 @@ def emulate(
     ] = None,
     config: ConfigFile = None,
     overrides: Overrides = None,
+    contamination: Contamination = None,
 ) -> None:
     """Be a stand-in radar that speaks xpold. It takes the [rcb], [radar] and [calibration] settings."""
     import asyncio
@@ -43,7 +44,7 @@ def emulate(
     settings = settings_from(config, overrides)
     from ..simulation.radar import build_radar
 
-    radar = build_radar(settings, scene, scan.value if scan else None, misfires, seed)
+    radar = build_radar(settings, scene, scan.value if scan else None, misfires, seed, contamination or ())
     if iwrf is not None:
         from ..simulation.recording import write_iwrf
         from .progress import progress_bar

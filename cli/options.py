@@ -36,6 +36,15 @@ SceneFile = Annotated[
 ScanOption = Annotated[
     Scan | None, typer.Option(help="How the antenna moves. The default is a PPI, or the scene's own sweep.")
 ]
+Contamination = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--contamination",
+        metavar="KINDS",
+        help="What spoils the signal: all, none, or any of trees, mast, insects, birds, interference, "
+        "second_trip, noise, sun and jitter.",
+    ),
+]
 FieldOption = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The field to draw. The default is DBZH_CORR, or else DBZH."),

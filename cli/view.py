@@ -115,6 +115,7 @@ class View:
         lost = ", ".join(f"{count:,} {reason}" for reason, count in status.get("blocks_lost", {}).items())
         facts["blocks lost"] = lost or "0"
         facts["misfires"] = f"{status.get('misfires', 0):,}"
+        facts["interference"] = f"{status.get('interference', 0):,} pulses"
         if troubles := status.get("troubles"):
             facts["trouble"] = "; ".join(troubles.values())
         return facts

@@ -71,6 +71,7 @@ class _Collector:
         yield info
         yield _family("pulses_received_total", "Pulses in the blocks that were read.", status.pulses_received)
         yield _family("misfires_total", "Pulses with no transmit sample.", status.misfires)
+        yield _family("interference_pulses_total", "Pulses that another radar hit.", status.interference)
         yield _family("rays_published_total", "Rays published.", status.rays_published)
         yield _family("sweeps_total", "Sweeps that have ended.", monitor.sweeps)
         lost = dict.fromkeys(LOSS_REASONS, 0) | status.blocks_lost
@@ -111,8 +112,8 @@ class _Collector:
         yield _family("noise_dbm", "Measured in gates without echo.", noise, "channel")
         if monitor.last:
             calibration = monitor.last.setup.calibration
-            noise = {"h": calibration.noise_h_dbm, "v": calibration.noise_v_dbm}
-            yield _family("calibrated_noise_dbm", "The noise that processing subtracts.", noise, "channel")
+            noise = {"h": calibration.nominal_noise_h_dbm, "v": calibration.nominal_noise_v_dbm}
+            yield _family("calibrated_noise_dbm", "What the calibration says the noise is.", noise, "channel")
         yield _family("cpu_temperature_celsius", "Of the radar's computer.", get("cpu_temperature_c"))
         temperatures = {str(sensor): value for sensor, value in enumerate(get("temperature_counts", ()))}
         yield _family("temperature_raw", "The radar's sensors, in counts.", temperatures, "sensor")

@@ -27,7 +27,7 @@ class Monitor:
         self.radar = radar
         self.run = ""
         self.report = Report()
-        self.rays = self.misfires = self.sweeps = 0
+        self.rays = self.misfires = self.interference = self.sweeps = 0
         self.last: Ray | None = None
         self.stopped = False
         # Summaries that MQTT has yet to send. Without a broker, the oldest fall off.
@@ -67,6 +67,7 @@ class Monitor:
         self.radar, self.last = item.radar, item
         self.rays += 1
         self.misfires += item.misfires
+        self.interference += item.interference
         self._idle_at = time.monotonic() + max(_IDLE_S, 5 * item.beam.dwell_s)
         if item.sweep_mode != BETWEEN_SWEEPS:
             self._add_to_sweep(item)
@@ -119,4 +120,5 @@ class Monitor:
             hardware=report.hardware | self.vitals if report.connected or self.stopped else {},
             troubles=report.troubles,
             schedule_paused=report.schedule_paused,
+            interference=self.interference,
         )

@@ -110,6 +110,8 @@ class Publisher:
 
     def _send(self, items: Sequence[Ray | SweepEnd]) -> None:
         for item in items:
+            if isinstance(item, Ray) and item.spectra:
+                self._socket.send_multipart(wire.encode_spectra(item, item.spectra))
             frames = (
                 wire.encode_ray(item)
                 if isinstance(item, Ray)

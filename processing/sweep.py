@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .fields import attributes, in_table_order
 from .setup import Floats, Pulsing, Setup
@@ -29,7 +30,7 @@ class Sweep:
         times = np.array([round(ray.time * 1e6) for ray in rays], "datetime64[us]").astype("datetime64[ns]")
         dataset = xarray.Dataset(
             {
-                name: ((along, "range"), stack(rays, name, first.gates), attributes(name, first.units))
+                name: ((along, "range"), stored(rays, name, first.gates), attributes(name, first.units))
                 for name in in_table_order({name: None for ray in rays for name in ray.fields})
             },
             coords={
@@ -60,6 +61,12 @@ def stack(rays: Sequence[Ray], name: str, gates: int) -> Floats:
         if name in ray:
             row[: ray.gates] = ray[name][:gates]
     return values
+
+
+def stored(rays: Sequence[Ray], name: str, gates: int) -> NDArray[Any]:
+    """The same, but FLAGS is int32, as CF wants, with 0 for NaN."""
+    values = stack(rays, name, gates)
+    return np.nan_to_num(values).astype(np.int32) if name == "FLAGS" else values
 
 
 def range_attributes(setup: Setup) -> dict[str, str | float]:

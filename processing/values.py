@@ -86,7 +86,23 @@ class Spectra(Struct, eq=False):
     velocity_step: float
     # How many periodograms were averaged, if that is known.
     blocks: int | None
+    # By "H" and "V". A channel's noise is shared equally among its bins.
     channels: dict[str, Floats]
+    noise_dbm: dict[str, float]
+
+    def __getitem__(self, channel: str) -> Floats:
+        return self.channels[channel]
+
+    def __contains__(self, channel: str) -> bool:
+        return channel in self.channels
+
+    @property
+    def range_m(self) -> Floats:
+        return self.first_gate_m + self.gate_spacing_m * np.arange(len(self["H"]), dtype=np.float32)
+
+    @property
+    def velocity(self) -> Floats:
+        return self.first_velocity + self.velocity_step * np.arange(self["H"].shape[1], dtype=np.float32)
 
 
 class Ray(Struct, tag=True, eq=False):

@@ -24,6 +24,8 @@ class Returns:
     velocity: Floats
     width: Floats
     clutter: Floats
+    # The share of the clutter's power that sways.
+    sway: float = _CLUTTER_SWAY
 
 
 def echoes(returns: Returns, times_s: Times, wavelength_m: float, rng: np.random.Generator) -> Complexes:
@@ -45,13 +47,15 @@ def echoes(returns: Returns, times_s: Times, wavelength_m: float, rng: np.random
     if ground.size:
         sway = _fluctuations(np.full(ground.size, _CLUTTER_WIDTH_M_S, np.float32), times_s, wavelength_m, rng)
         fixed = _phasor(rng.uniform(-np.pi, np.pi, (2, 1, ground.size)).astype(np.float32))
-        samples[:, :, ground] += (fixed + sway * _CLUTTER_SWAY**0.5) * np.sqrt(returns.clutter[ground])
+        samples[:, :, ground] += (fixed * (1 - returns.sway) ** 0.5 + sway * returns.sway**0.5) * np.sqrt(
+            returns.clutter[ground]
+        )
     return samples
 
 
-def magnetron(pulses: int, misfire_rate: float, rng: np.random.Generator) -> Complexes:
-    """Each pulse's random phase and 1% of amplitude jitter. A misfire is zero."""
-    amplitude = (1 + 0.01 * rng.standard_normal(pulses)) * (rng.random(pulses) >= misfire_rate)
+def magnetron(pulses: int, misfire_rate: float, rng: np.random.Generator, jitter: float = 0.01) -> Complexes:
+    """Each pulse's random phase and amplitude. A misfire is zero."""
+    amplitude = (1 + jitter * rng.standard_normal(pulses)) * (rng.random(pulses) >= misfire_rate)
     sent: Complexes = (amplitude * np.exp(2j * np.pi * rng.random(pulses))).astype(np.complex64)
     return sent
 

@@ -1,6 +1,7 @@
 """An emulated XPOL: its settings, antenna and weather, and the dwell that they give."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,12 @@ from ..config.settings import Settings
 from ..drivers.xpold import assumed, protocol
 from ..drivers.xpold.configuration import Configuration
 from ..processing.errors import InputError
-from ..processing.setup import Beam, Floats, Scan, Site
+from ..processing.setup import Beam, Complexes, Floats, Scan, Site
+from ..processing.signal.pattern import Times
 from ..processing.values import Dwell
-from . import pulses
+from . import contamination, pulses
 from .antenna import Antenna, ScanName
-from .storm import Storm, Weather
+from .storm import Echo, Storm, Weather
 
 # The synthesis grows with the square of the pulses.
 MAX_PULSES = 1_024
@@ -35,6 +37,7 @@ class Radar:
     antenna: Antenna
     misfire_rate: float = 0.0
     seed: int = 0
+    contamination: frozenset[str] = frozenset()
 
     def dwell(self, index: int, epoch: float, elapsed_s: float) -> Dwell:
         """The dwell that starts `elapsed_s` after `epoch`. The same index always gives the same samples."""
@@ -43,30 +46,31 @@ class Radar:
         times_s, dwell_s = configuration.timing()
         setup = replace_struct(configuration.setup(None, None, None), site=self.site)
         position = self.antenna.at(elapsed_s + dwell_s / 2)
-        echo = self.weather.echo(elapsed_s, position.azimuth, position.elevation, setup.range_m)
+        pointing, kinds = (position.azimuth, position.elevation), self.contamination
 
-        def power(dbz: Floats, offset_db: float) -> Floats:
-            mw: Floats = 10 ** ((dbz - offset_db) / 10) / (setup.range_m / 1000) ** 2
-            return np.nan_to_num(mw)
+        def receive(range_m: Floats, times_s: Times, *, first_trip: bool = False) -> Complexes:
+            echo = self.weather.echo(elapsed_s, *pointing, range_m)
+            if first_trip:
+                echo = contamination.with_targets(echo, kinds, *pointing, range_m, rng)
+            return pulses.echoes(self._returns(echo, range_m), times_s, self.site.wavelength_m, rng)
 
-        returns = pulses.Returns(
-            power_h=power(echo.dbz, configuration.offset_h_db),
-            power_v=power(echo.dbz - echo.zdr, configuration.offset_v_db),
-            phidp_deg=echo.phidp_deg,
-            rhohv=echo.rhohv,
-            velocity=echo.velocity,
-            width=echo.width,
-            clutter=power(echo.clutter_dbz, configuration.offset_h_db),
-        )
         samples = np.zeros((2, len(times_s), configuration.gates), np.complex64)
-        samples[:, :, -setup.gates :] = pulses.echoes(returns, times_s, self.site.wavelength_m, rng)
+        ray = samples[:, :, -setup.gates :]
+        ray[:] = receive(setup.range_m, times_s, first_trip=True)
         transmit_gate = assumed.transmit_gate(configuration.zero_range_gate)
         samples[:, :, transmit_gate] = 10 ** (TRANSMIT_SAMPLE_DBM / 20)
-        samples *= pulses.magnetron(len(times_s), self.misfire_rate, rng)[:, None]
+        sent = pulses.magnetron(len(times_s), self.misfire_rate, rng, 0.08 if "jitter" in kinds else 0.01)
+        samples *= sent[:, None]
+        if "second_trip" in kinds:
+            ray += contamination.second_trip(times_s, setup.range_m, receive) * np.roll(sent, 1)[:, None]
+        if "interference" in kinds:
+            hits = contamination.interference(setup, times_s + elapsed_s, position.azimuth, rng)
+            ray += hits * 10 ** (configuration.noise_h_dbm / 20)
+        rise_db = contamination.noise_rise_db(kinds, elapsed_s, *pointing)
         for channel, noise_dbm in zip(
             samples, (configuration.noise_h_dbm, configuration.noise_v_dbm), strict=True
         ):
-            channel += pulses.white(channel.shape, rng) * 10 ** (noise_dbm / 20)
+            channel += pulses.white(channel.shape, rng) * 10 ** ((noise_dbm + rise_db) / 20)
 
         beam = Beam(
             epoch + elapsed_s + float(times_s[-1]) / 2,
@@ -79,6 +83,22 @@ class Radar:
         )
         return Dwell(setup, beam, samples[0], samples[1], times_s, samples[1, :, transmit_gate].copy())
 
+    def _returns(self, echo: Echo, range_m: Floats) -> pulses.Returns:
+        def power(dbz: Floats, offset_db: float) -> Floats:
+            mw: Floats = 10 ** ((dbz - offset_db) / 10) / (range_m / 1000) ** 2
+            return np.nan_to_num(mw)
+
+        returns = pulses.Returns(
+            power_h=power(echo.dbz, self.configuration.offset_h_db),
+            power_v=power(echo.dbz - echo.zdr, self.configuration.offset_v_db),
+            phidp_deg=echo.phidp_deg,
+            rhohv=echo.rhohv,
+            velocity=echo.velocity,
+            width=echo.width,
+            clutter=power(echo.clutter_dbz, self.configuration.offset_h_db),
+        )
+        return replace(returns, sway=0.5) if "trees" in self.contamination else returns
+
 
 def build_radar(
     settings: Settings,
@@ -86,6 +106,7 @@ def build_radar(
     scan: ScanName | None = None,
     misfire_rate: float = 0.0,
     seed: int = 0,
+    contaminated: Iterable[str] = (),
 ) -> Radar:
     """A typical Iowa XPOL, or one made to suit a scene, with whatever the settings give in place of that."""
     site, weather = _IOWA, None
@@ -108,7 +129,15 @@ def build_radar(
         antenna = Antenna.scanning(
             scan or "ppi", min((0.5 if scan == "rhi" else 1) / dwell_s, _FASTEST_DEG_S)
         )
-    return Radar(site, configuration, weather or Storm(), antenna, misfire_rate, seed)
+    return Radar(
+        site,
+        configuration,
+        weather or Storm(),
+        antenna,
+        misfire_rate,
+        seed,
+        contamination.chosen(contaminated),
+    )
 
 
 def _given(section: Any) -> dict[str, Any]:
@@ -138,7 +167,7 @@ def _configured(configuration: Configuration, settings: Settings) -> Configurati
     for key, value in _given(settings.calibration).items():
         if key.startswith("constant_"):
             changes[key.replace("constant_", "offset_")] = value - pulse_db
-        elif key.endswith("_dbm"):
+        elif key in ("noise_h_dbm", "noise_v_dbm"):
             changes[key] = value
     if rcb.group_interval_us is None and (rcb.mode or rcb.pri_1_us or rcb.pri_2_us):
         # Stretched to fit, so that the groups follow each other with no gap.

@@ -17,7 +17,7 @@ from ..processing.sweep_finder import SweepEnd
 from ..processing.values import Ray
 from .gather import Gatherer
 from .keys import read_key
-from .wire import Status, WireError, decode
+from .wire import RaySpectra, Status, WireError, decode
 
 if TYPE_CHECKING:
     import xarray
@@ -55,6 +55,7 @@ def subscribe(
     on_gap: Callable[[Gap], object] | None = None,
     server_key: KeyFile | None = None,
     secret_key: KeyFile | None = None,
+    spectra: bool = False,
 ) -> "Subscription":
     """Connect to a stream, such as "tcp://radar:5556". Loop over the result with `for` or `async for`.
 
@@ -63,6 +64,7 @@ def subscribe(
     follow: wait for the service to come back. If false, the loop ends when it stops or the link drops.
     on_gap: called with each Gap, in place of a GapWarning.
     server_key, secret_key: for a stream under CURVE, the service's .key file and your own .key_secret file.
+    spectra: also take the Doppler spectra that the service publishes, as each ray's `spectra`.
     """
     if (server_key is None) != (secret_key is None):
         raise InputError("the server's key and your secret key go together; give both, or neither")
@@ -71,7 +73,7 @@ def subscribe(
         if server_key is None or secret_key is None
         else (read_key(server_key), read_key(secret_key, secret=True))
     )
-    return Subscription(url, radar, timeout, follow, on_gap, keys)
+    return Subscription(url, radar, timeout, follow, on_gap, keys, spectra)
 
 
 class Subscription:
@@ -85,6 +87,7 @@ class Subscription:
         follow: bool,
         on_gap: Callable[[Gap], object] | None,
         keys: tuple[bytes, bytes] | None,
+        spectra: bool = False,
     ) -> None:
         self.missed = 0
         self.status: dict[str, Any] | None = None
@@ -96,6 +99,7 @@ class Subscription:
             on_gap,
         )
         self._expected: dict[str, tuple[str, int]] = {}
+        self._spectra: dict[str, tuple[str, RaySpectra]] = {}
         self._waiting_since = 0.0
         self._ended = False
         context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance()
@@ -113,7 +117,7 @@ class Subscription:
         if keys:
             self._socket.curve_serverkey, self._socket.curve_secretkey = keys
             self._socket.curve_publickey = zmq.curve_public(keys[1])
-        for topic in ("ray", "sweep", "status"):
+        for topic in ("ray", "sweep", "status", "spectra")[: 3 + spectra]:
             self._socket.subscribe(f"{topic}/{radar or ''}")
         self._drops = None if follow else self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         try:
@@ -212,8 +216,14 @@ class Subscription:
                 self._account(message.radar, run, message.rays_published, 0)
             self._ended = message.state == "stopped" and not self._follow
             return None
+        if isinstance(message, RaySpectra):
+            self._spectra[message.radar] = run, message
+            return None
         if isinstance(message, Ray):
             self._account(message.radar, run, message.sequence, 1)
+            waiting = self._spectra.pop(message.radar, None)
+            if waiting and (waiting[0], waiting[1].sequence) == (run, message.sequence):
+                message.spectra = waiting[1].spectra
         return message
 
     def _account(self, radar: str, run: str, published_before: int, taken: int) -> None:

@@ -7,10 +7,10 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from ..processing.limits import MAX_GATES
+from ..processing.limits import MAX_GATES, MAX_PULSES
 from ..processing.setup import Beam, Calibration, Pulsing, Setup, Site
 from ..processing.sweep_finder import SweepEnd
-from ..processing.values import Ray
+from ..processing.values import Ray, Spectra
 
 VERSION = 1
 _FLOAT = np.dtype("<f4")
@@ -35,6 +35,7 @@ class Status(Struct):
     hardware: dict[str, Any] = {}
     troubles: dict[str, str] = {}
     schedule_paused: bool = False
+    interference: int = 0
 
 
 class _Envelope(Struct):
@@ -61,6 +62,7 @@ class _RayHeader(Struct):
     dwell_s: float = 0.0
     pulses: int | None = None
     misfires: int = 0
+    interference: int = 0
     system_phidp_deg: float | None = None
     freezing_level_m: float | None = None
     alpha_db_per_deg: float | None = None
@@ -69,6 +71,56 @@ class _RayHeader(Struct):
     site: Site = Site()
     pulsing: Pulsing = Pulsing()
     calibration: Calibration = Calibration()
+
+
+class _SpectraHeader(Struct):
+    version: int
+    radar: str
+    run: str
+    # Of the ray that follows.
+    sequence: int
+    time: float
+    azimuth: float
+    elevation: float
+    gates: Annotated[int, Meta(ge=1, le=MAX_GATES)]
+    first_gate_m: float
+    gate_spacing_m: float
+    bins: Annotated[int, Meta(ge=1, le=MAX_PULSES)]
+    first_velocity: float
+    velocity_step: float
+    blocks: int | None
+    channels: list[str]
+    noise_dbm: list[float]
+
+
+class RaySpectra(Struct):
+    radar: str
+    sequence: int
+    spectra: Spectra
+
+
+def encode_spectra(ray: Ray, spectra: Spectra) -> list[bytes]:
+    gates, bins = spectra["H"].shape
+    header = _SpectraHeader(
+        version=VERSION,
+        radar=ray.radar,
+        run=ray.run,
+        sequence=ray.sequence,
+        time=ray.time,
+        azimuth=ray.azimuth,
+        elevation=ray.elevation,
+        gates=gates,
+        first_gate_m=spectra.first_gate_m,
+        gate_spacing_m=spectra.gate_spacing_m,
+        bins=bins,
+        first_velocity=spectra.first_velocity,
+        velocity_step=spectra.velocity_step,
+        blocks=spectra.blocks,
+        channels=list(spectra.channels),
+        noise_dbm=[spectra.noise_dbm[name] for name in spectra.channels],
+    )
+    planes = [values.astype(_FLOAT, copy=False).tobytes() for values in spectra.channels.values()]
+    return [f"spectra/{ray.radar}".encode(), msgspec.json.encode(header), *planes]
 
 
 def encode_ray(ray: Ray) -> list[bytes]:
@@ -92,6 +144,7 @@ def encode_ray(ray: Ray) -> list[bytes]:
         dwell_s=ray.beam.dwell_s,
         pulses=ray.pulses,
         misfires=ray.misfires,
+        interference=ray.interference,
         system_phidp_deg=ray.system_phidp_deg,
         freezing_level_m=ray.freezing_level_m,
         alpha_db_per_deg=ray.alpha_db_per_deg,
@@ -111,10 +164,10 @@ def encode_notice(notice: SweepEnd | Status, run: str) -> list[bytes]:
     return [f"{topic}/{notice.radar}".encode(), msgspec.json.encode(body)]
 
 
-def decode(frames: Sequence[bytes]) -> tuple[str, Ray | SweepEnd | Status] | None:
+def decode(frames: Sequence[bytes]) -> tuple[str, Ray | RaySpectra | SweepEnd | Status] | None:
     """The message and its run, or None for a topic that this release doesn't know."""
     topic = frames[0].partition(b"/")[0]
-    if topic not in (b"ray", b"sweep", b"status"):
+    if topic not in (b"ray", b"spectra", b"sweep", b"status"):
         return None
     try:
         envelope = msgspec.json.decode(frames[1], type=_Envelope)
@@ -122,11 +175,26 @@ def decode(frames: Sequence[bytes]) -> tuple[str, Ray | SweepEnd | Status] | Non
             raise WireError(f"the stream is of version {envelope.version}, not {VERSION}; upgrade xpoldaq")
         if topic == b"ray":
             return envelope.run, _ray(msgspec.json.decode(frames[1], type=_RayHeader), frames[2:])
+        if topic == b"spectra":
+            return envelope.run, _spectra(msgspec.json.decode(frames[1], type=_SpectraHeader), frames[2:])
         if topic == b"sweep":
             return envelope.run, msgspec.json.decode(frames[1], type=SweepEnd)
         return envelope.run, msgspec.json.decode(frames[1], type=Status)
     except (msgspec.DecodeError, IndexError, UnicodeError, RecursionError) as error:
         raise WireError(f"a {topic.decode()} message has no valid header: {error}") from None
+
+
+def _spectra(header: _SpectraHeader, planes: Sequence[bytes]) -> RaySpectra:
+    names, shape = header.channels, (header.gates, header.bins)
+    whole = len(planes) == len(names) == len(header.noise_dbm) and "H" in names
+    if not whole or any(len(plane) != 4 * header.gates * header.bins for plane in planes):
+        raise WireError(
+            f"a spectra message's frames are not {len(names)} of {shape[0]} × {shape[1]} float32 each"
+        )
+    values = [np.frombuffer(bytearray(plane), _FLOAT).reshape(shape) for plane in planes]
+    axes = header.first_gate_m, header.gate_spacing_m, header.first_velocity, header.velocity_step
+    by_name = dict(zip(names, values, strict=True)), dict(zip(names, header.noise_dbm, strict=True))
+    return RaySpectra(header.radar, header.sequence, Spectra(*axes, header.blocks, *by_name))
 
 
 def _ray(header: _RayHeader, planes: Sequence[bytes]) -> Ray:
@@ -143,6 +211,7 @@ def _ray(header: _RayHeader, planes: Sequence[bytes]) -> Ray:
         nyquist=header.nyquist,
         pulses=header.pulses,
         misfires=header.misfires,
+        interference=header.interference,
         unavailable=header.unavailable,
         units=header.units,
         system_phidp_deg=header.system_phidp_deg,

@@ -22,6 +22,8 @@ Doubles = NDArray[np.float64]
 PER_RAY = ("nyquist_velocity", "prt", "prt_ratio", "pulse_width", "n_samples", "antenna_transition")
 _BLOCK_VALUES = 1 << 17
 _NO_ECHO_DBZ = -32.0
+# How the meanings of our own FLAGS start. Another writer's have other bits.
+_OUR_FLAGS = "weak incoherent clutter_filtered "
 _SWEEP_MODES = (
     *(PPI, SECTOR, RHI, POINTING, VERTICAL),
     *("coplane", "idle", "elevation_surveillance", "sunscan", "manual_ppi", "manual_rhi", "calibration"),
@@ -101,6 +103,9 @@ def rays(block: Block) -> Iterator[Ray]:
         & (np.abs(block.azimuth) + np.abs(block.elevation) < 1e3)
     )
     names = recognise({name: text(attrs.get("standard_name")) for name, (_, attrs) in block.fields.items()})
+    for name, (_, attrs) in block.fields.items():
+        if names[name] == "FLAGS" and not text(attrs.get("flag_meanings")).startswith(_OUR_FLAGS):
+            names[name] = "SOURCE_FLAGS" if name == "FLAGS" else name
     planes = {names[name]: _conform(names[name], *plane) for name, plane in block.fields.items()}
     units = {names[name]: text(attrs.get("units")) for name, (_, attrs) in block.fields.items()}
     units = {name: unit for name, unit in units.items() if name not in FIELDS}

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from ...processing.errors import InputError
 from ...processing.geometry import wrap_deg
@@ -50,9 +51,11 @@ def dwell(block: Bytes, header: Any, configuration: Configuration, scan: Scan, s
         raise InputError("the radar samples nothing at zero range, so its I/Q has no transmit sample")
     h, v = samples[assumed.H], samples[assumed.V]
     beam = _beam(header, configuration, scan, pulses)
-    return Dwell(
-        _setup(header, configuration), beam, h, v, configuration.timing(pulses)[0], v[:, transmit_gate].copy()
-    )
+    setup = _setup(header, configuration)
+    if scale is not None and holds_counts(header, configuration):
+        full_scale_dbm = 20 * math.log10(np.iinfo(np.int16).max * scale)
+        setup = replace(setup, calibration=replace(setup.calibration, saturation_dbm=full_scale_dbm))
+    return Dwell(setup, beam, h, v, configuration.timing(pulses)[0], v[:, transmit_gate].copy())
 
 
 def covariances(block: Bytes, header: Any, configuration: Configuration, scan: Scan) -> Covariances:

@@ -7,7 +7,7 @@ against each other and against scalars. LLVM splits them to suit the processor, 
 
 from .arithmetic import WIDTH, abs2, conj, fabs, if_at_least, imag, real, rint, spread, sqrt, total
 from .functions import above, anywhere, at_least, at_most, decibels, log, only, phase, phasor, ramp, unit
-from .memory import fetch, keep, load, padded, prefetch, put, scratch, store, take
+from .memory import fetch, keep, load, padded, prefetch, put, scratch, store, take, touch
 
 __all__ = [
     "WIDTH",
@@ -40,5 +40,6 @@ __all__ = [
     "store",
     "take",
     "total",
+    "touch",
     "unit",
 ]

@@ -135,15 +135,16 @@ def keep(_: Any, space: Any, row: Any, column: Any, value: Any) -> Any:
     return types.none(space, row, column, value), generate
 
 
-@operation
-def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
-    """Start to bring the complex lanes at array[row, column] into the cache. Any address is safe."""
-
+def _prefetcher(offsets: tuple[int, ...]) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = _address(context, builder, signature, values, ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [address.type, INT, INT, INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for offset in (0, 64):
+        for offset in offsets:
             builder.call(function, [builder.gep(address, [INT(offset)]), INT(0), INT(2), INT(1)])
 
-    return types.none(array, row, column), generate
+    return operation(lambda _, array, row, column: (types.none(array, row, column), generate))
+
+
+# Start to bring the complex lanes at array[row, column] into the cache, or only that item. Any address is safe.
+prefetch, touch = _prefetcher((0, 64)), _prefetcher((0,))

@@ -63,6 +63,11 @@ class NoiseTracker:
     def __init__(self) -> None:
         self._nominal_dbm = self._running_dbm = (math.nan, math.nan)
         self._recent: deque[tuple[float, float]] = deque(maxlen=_RAYS_KEPT)
+        self._reading: dict[str, float] = {}
+
+    def take_reading(self) -> dict[str, float]:
+        reading, self._reading = self._reading, {}
+        return reading
 
     def running(self, nominal_dbm: tuple[float, float]) -> tuple[float, float]:
         """It starts from the calibration's noise, and again whenever that changes."""
@@ -82,6 +87,7 @@ class NoiseTracker:
         self._recent.append(own)
         h, v = zip(*self._recent, strict=True)
         self._running_dbm = median(h), median(v)
+        self._reading = dict(zip("h" if measured.power_v is None else "hv", self._running_dbm, strict=False))
         return own[0] + trust * (running[0] - own[0]), own[1] + trust * (running[1] - own[1])
 
 

@@ -28,8 +28,10 @@ PEAK_H, PEAK_V, SLOW_H, FOLLOWERS, POWER_ROWS = 5, 6, 7, 8, 11
 # For each PRI, the sum of the pairs' products, weighted by `trips`.
 SECOND_TRIP, PRODUCT_ROWS = 3, 5
 
-# Gates to prefetch ahead in each pulse. Tuned with the benchmark, as was reading four pulses side by side.
-_AHEAD = 12 * WIDTH
+# Gates to prefetch ahead in each pulse. Tuned with the benchmark, as was how many pulses are read side by side.
+_AHEAD = 6 * WIDTH
+# This many pulses of one role are summed in registers.
+_RUN = 8
 
 # Columns of the scratch space, which has one row for each WIDTH gates.
 _LAST_H, _ORIGIN_H, _ORIGIN_V, _SUM_V, _SLOPE_H, _CROSS = range(0, 12 * WIDTH, 2 * WIDTH)
@@ -52,7 +54,7 @@ def _add_pulses(
     first_gate: int,
     sums: Floats,
 ) -> None:
-    """The steps are a tuple so that the compiler knows their number."""
+    """As many pulses as `steps` is long, from its first. It is a tuple so that the compiler knows their number."""
     for row in range(len(sums)):
         gate = min(first_gate + row * WIDTH, h.shape[1] - WIDTH)
         origin_h, origin_v = fetch(sums, row, _ORIGIN_H), fetch(sums, row, _ORIGIN_V)
@@ -61,10 +63,11 @@ def _add_pulses(
         peak_h, peak_v = load(sums, row, _PEAK_H), load(sums, row, _PEAK_V)
         # Past the last gate, go on to the start of the pulses that come next.
         ahead = gate + _AHEAD + (len(steps) - 1) * h.shape[1] * (gate + _AHEAD >= h.shape[1])
+        products, weighted, sum_h, power_h = spread(0j), spread(0j), spread(0j), spread(0.0)
         for index in range(len(steps)):
             # Unsigned, or each look-up would test for a negative index.
             step = np.uint64(steps[0] + index)
-            pulse, at = np.uint64(pulses[step]), _ROLES + roles[step] * _ROLE_SIZE
+            pulse = np.uint64(pulses[step])
             prefetch(h, pulse, ahead)
             prefetch(v, pulse, ahead)
             x = load(h, pulse, gate) * phasors[pulse] - origin_h
@@ -75,11 +78,15 @@ def _add_pulses(
             power_v += size_v
             slope += x * slopes[step]
             cross += y * conj(x)
-            keep(sums, row, at + _PRODUCT, fetch(sums, row, at + _PRODUCT) + product)
-            keep(sums, row, at + _TRIP, fetch(sums, row, at + _TRIP) + product * trips[step])
-            keep(sums, row, at + _SUM, fetch(sums, row, at + _SUM) + x)
-            store(sums, row, at + _POWER, load(sums, row, at + _POWER) + size_h)
-            last = x
+            products, weighted = products + product, weighted + product * trips[step]
+            sum_h, power_h, last = sum_h + x, power_h + size_h, x
+            if len(steps) < _RUN or index == _RUN - 1:
+                at = _ROLES + roles[step] * _ROLE_SIZE
+                keep(sums, row, at + _PRODUCT, fetch(sums, row, at + _PRODUCT) + products)
+                keep(sums, row, at + _TRIP, fetch(sums, row, at + _TRIP) + weighted)
+                keep(sums, row, at + _SUM, fetch(sums, row, at + _SUM) + sum_h)
+                store(sums, row, at + _POWER, load(sums, row, at + _POWER) + power_h)
+                products, weighted, sum_h, power_h = spread(0j), spread(0j), spread(0j), spread(0.0)
         keep(sums, row, _LAST_H, last)
         keep(sums, row, _SUM_V, sum_v)
         keep(sums, row, _SLOPE_H, slope)
@@ -201,11 +208,19 @@ def sum_pairs(
             if filtered:
                 keep(sums, row, _ORIGIN_H, load(h, first, gate) * phasors[first])
                 keep(sums, row, _ORIGIN_V, load(v, first, gate) * phasors[first])
-        rest = end - (end - start) % 4
-        for step in range(start, rest, 4):
-            steps = (step, step + 1, step + 2, step + 3)
-            _add_pulses(h, v, phasors, pulses, roles, slopes, trips, steps, first_gate, sums)
-        for step in range(rest, end):
-            _add_pulses(h, v, phasors, pulses, roles, slopes, trips, (step,), first_gate, sums)
+        step, work = start, (h, v, phasors, pulses, roles, slopes, trips)
+        while step < end:
+            same = 1
+            while same < _RUN and step + same < end and roles[step + same] == roles[step]:
+                same += 1
+            if same == _RUN:
+                _add_pulses(*work, (step, step, step, step, step, step, step, step), first_gate, sums)
+                step += _RUN
+            elif step + 4 <= end:
+                _add_pulses(*work, (step, step, step, step), first_gate, sums)
+                step += 4
+            else:
+                _add_pulses(*work, (step,), first_gate, sums)
+                step += 1
         means = means_h[interval : interval + 1]
         _close_interval(sums, roles[start:end], role_pairs, filtered, weights, powers, products, means)

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from ...compiled import given, helper, kernel, scalar
-from ...lanes import WIDTH, load, prefetch, scratch, store
+from ...lanes import WIDTH, load, prefetch, scratch, store, touch
 from ...setup import Complexes
 from ..pattern import Indices
 from ..pulses import Pulses
@@ -49,6 +49,7 @@ def _gather_channel(
                 store(staged, 0, start, load(source, row, gates[start]))
             else:
                 for column in range(np.uint64(start), np.uint64(end)):
+                    touch(words, ahead, gates[column])
                     staged_words[0, column] = words[row, np.uint64(gates[column])]
         for start in range(0, target.shape[1], WIDTH):
             store(target, step, start, load(staged, 0, start) * turns[row])

@@ -122,7 +122,7 @@ class Cleaning:
             self._hit.update(hits.pulses())
         if later.gates.size or np.count_nonzero(doubts.folded):
             taken = removed.order * (len(batch.plan.edges) - 1) + hits.counts()
-            folded = doubts.folded & (taken == 0 if self._recipe.clutter != "dc" else hits.counts() == 0)
+            folded = doubts.folded & (taken == 0)
             folded[later.gates[later.folded]] = True
             if (among := np.flatnonzero(folded)).size:
                 known = taken[among] / len(batch.h), self._noise_mw[0]

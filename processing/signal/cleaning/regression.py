@@ -20,7 +20,6 @@ from ...lanes import (
     at_least,
     at_most,
     conj,
-    fetch,
     if_at_least,
     load,
     put,
@@ -32,7 +31,7 @@ from ...lanes import (
 from ...setup import Beam, Complexes, Floats, Site
 from ..pattern import Indices, Plan, Times
 from ..pulses import Pulses
-from .projection import CHUNK, TERM_SIZE, H, V, energy, in_chunks, project, scale, subtract
+from .projection import CHUNK, H, V, energy, in_chunks, project, room_for_terms, scale, subtract
 
 ORDER, REMOVED_H, REMOVED_V = range(3)
 _HIGHEST_ORDER = 20
@@ -180,7 +179,7 @@ def _regress(
     crosses: Complexes,
 ) -> None:
     size, stretches, rows = vectors.shape[1], len(edges) - 1, np.arange(len(h))
-    terms, energies = scratch(stretches * size, TERM_SIZE), scratch(size, WIDTH)
+    terms, energies = room_for_terms(stretches * size), scratch(size, WIDTH)
     orders, powers_h, powers_v = planes[ORDER], planes[REMOVED_H], planes[REMOVED_V]
     for column in range(0, len(thresholds), WIDTH):
         whole, left, going, order = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
@@ -226,7 +225,7 @@ def _regress(
                 at = each * size + first
                 for term in range(CHUNK):
                     scale(terms, at + term, above(order, first + term))
-                    x, y = fetch(terms, at + term, H), fetch(terms, at + term, V)
+                    x, y = load(terms, at + term, H), load(terms, at + term, V)
                     power_h, power_v, cross = power_h + abs2(x), power_v + abs2(y), cross + y * conj(x)
                 subtract(h, H, column, rows, span, vectors, first, terms, at)
                 subtract(v, V, column, rows, span, vectors, first, terms, at)

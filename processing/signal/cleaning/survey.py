@@ -100,7 +100,7 @@ def _survey(
     if interference and pulses >= FEWEST_PULSES:
         find_spikes(powers, pulses, dc_filter, spiky)
     if second_trip:
-        find_second_trip(powers, products, followers, trip_pairs, interleaved, stride, folded)
+        find_second_trip(powers, products, followers, trip_pairs, interleaved, dc_filter, stride, folded)
 
     chosen, marks, count = np.empty(gates, np.int64), np.empty((2, gates), np.bool_), 0
     for gate in range(gates):

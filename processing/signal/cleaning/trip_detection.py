@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ...compiled import helper
-from ...lanes import WIDTH, above, abs2, at_least, load, log, put, spread, store, take
+from ...lanes import WIDTH, above, abs2, at_least, load, log, put, spread, sqrt, store, take
 from ...setup import Complexes, Floats
-from ..pairs import FOLLOWERS, SECOND_TRIP
+from ..pairs import FOLLOWERS, POWER_H, SECOND_TRIP, SLOW_H
 from ..pattern import Indices
 
 # Each statistic is complex, with unit variance where there is no second trip. Noise passes this about once
@@ -46,6 +46,7 @@ def find_second_trip(
     followers: Indices,
     trip_pairs: Floats,
     interleaved: bool,
+    dc_filter: bool,
     stride: int,
     found: Floats,
 ) -> None:
@@ -56,6 +57,9 @@ def find_second_trip(
         if trip_pairs[pri]:
             for gate in range(0, len(found), WIDTH):
                 power = _mean_power(powers, followers, 1 + pri, gate)
+                if dc_filter:
+                    # The products are then of each sample less the first, which adds to their scatter.
+                    power *= sqrt(1 + 2 * load(powers, SLOW_H, gate) / load(powers, POWER_H, gate))
                 store(scores, 0, margin + gate, load(products, SECOND_TRIP + pri, gate) / power)
             _judge(scores, stride, found)
     for one, other in ((0, 1), (0, 2), (1, 2)):

@@ -43,7 +43,7 @@ from ...setup import Complexes, Floats
 from ..pairs import CROSS, PAIRED_POWER, PEAK_H, POWER_H, POWER_V, PRODUCT, SECOND_TRIP
 from ..pattern import Indices, Plan, Times, pairing_of, runs
 from ..pulses import Pulses, Sums
-from .projection import CHUNK, TERM_SIZE, H, V, energy, in_chunks, project, scale, subtract
+from .projection import CHUNK, H, V, energy, in_chunks, project, room_for_terms, scale, subtract
 from .trip_detection import FEWEST_FOLLOWERS
 
 _REMOVED, _REMAINS = np.int32(Flag.SECOND_TRIP_REMOVED), np.int32(Flag.SECOND_TRIP_REMAINS)
@@ -224,7 +224,7 @@ def _band(energies: Floats, whole: Any, coherence: Any, pulses: int, runs: int) 
 
 
 @helper
-def _take_band(h: Complexes, v: Complexes, basis: Floats, band: Any, terms: Floats, known: bool) -> None:
+def _take_band(h: Complexes, v: Complexes, basis: Floats, band: Any, terms: Complexes, known: bool) -> None:
     """From a part's samples. With `known`, `terms` has their coefficients. Without, only H is changed."""
     rows, span = np.arange(len(h)), (0, len(h))
     for first in range(0, basis.shape[1], CHUNK):
@@ -258,7 +258,7 @@ def _fill(
     steps: Indices,
     basis: Floats,
     band: Any,
-    terms: Floats,
+    terms: Complexes,
 ) -> None:
     """Move the first trip down the slope of its roughness, but only within the band that it has lost."""
     for _ in range(_FILLS):
@@ -301,7 +301,7 @@ def _notch(
 ) -> None:
     """Notch the part in place, and add to `lags`. Where it is all second trip, it is zeroed."""
     count, size = len(rows), basis.shape[1]
-    terms, energies = scratch(size, TERM_SIZE), scratch(size, WIDTH)
+    terms, energies = room_for_terms(size), scratch(size, WIDTH)
     space = scratch(5 * count, 2 * WIDTH).view(np.complex64)
     x, y, turns, work = (
         space[:count],
