@@ -1,8 +1,8 @@
 """The signal stage on one thread, as a multiple of the time that np.copyto takes for the same dwell.
 
 Dwells of 2 × 128 × 2,048 complex64 samples are taken in turn from 96 MiB, so none is in the cache. Each
-round times the copy and then the work, and the median of the rounds' ratios is given. Words on the command line
-choose the cases.
+round times the copy and then the work, and the median of the rounds' ratios is given. Words on the command
+line choose the cases.
 """
 
 import os
@@ -46,15 +46,13 @@ def cases(rng):
     """Each one's name, its work, and the dwell to give it."""
     even = truth.pattern("fft")
 
-    def case(
-        *settings, times=even, mode="pp", length=32, cluttered=slice(0), snr_db=20, hit=(), trip=slice(0)
-    ):
+    def case(*settings, times=even, mode="pp", cluttered=slice(0), snr_db=20, hit=(), trip=slice(0)):
         times = times[:128]
         samples = np.array(truth.weather(rng, times, GATES, velocity=6.0, snr_db=snr_db))
         samples[..., cluttered] += dirt.clutter(rng, times, GATES, 70)[..., cluttered]
         hits, folded = dirt.interference(rng, samples.shape, 60, list(hit)), np.zeros_like(samples)
         folded[..., trip] = dirt.second_trip(rng, times, GATES, 40)[..., trip]
-        dwell = dirt.dwell(rng, times, samples, hits=hits, trip=folded, mode=mode, length=length)
+        dwell = dirt.dwell(rng, times, samples, hits=hits, trip=folded, mode=mode)
         return dirt.stage("radar.beamwidth_deg=1.4", *settings).process, dwell
 
     tenth, every, scattered = slice(GATES // 10), slice(None), slice(None, None, 10)

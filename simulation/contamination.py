@@ -57,7 +57,7 @@ def with_targets(
     alive = dbz > np.nan_to_num(echo.dbz, nan=-100)
     if not alive.any():
         return echo
-    theirs = {
+    theirs: dict[str, Floats] = {
         "dbz": dbz,
         "zdr": rng.normal(4, 2.5, len(dbz)),
         "phidp_deg": rng.normal(50, 35, len(dbz)),
@@ -74,7 +74,7 @@ def with_targets(
 
 
 def second_trip(times_s: Times, range_m: Floats, receive: Callable[[Floats, Times], Complexes]) -> Complexes:
-    """[channel, pulse, gate]: what each pulse after the first receives of the one before, less that one's phase."""
+    """[channel, pulse, gate]: what each pulse receives of the one before, less that one's phase."""
     found = np.zeros((2, len(times_s), len(range_m)), np.complex64)
     intervals_us = np.rint(np.diff(times_s) * 1e6)
     for interval_us in np.unique(intervals_us):

@@ -5,13 +5,23 @@ import numpy as np
 from tests import truth
 from xpoldaq.chain.signal import SignalStage
 from xpoldaq.config.load import load_settings
-from xpoldaq.processing.flags import Flag, flagged
+from xpoldaq.processing.flags import flagged
 
 NOISE = 10 ** (truth.NOISE_H_DBM / 10)
 
 
 def even(pulses=64, pri_us=500):
     return np.arange(pulses) * pri_us * 1e-6
+
+
+def pattern(mode, pulses=64):
+    """At 500 and 750 µs, with no gaps. `dwell` takes the FFT length that suits it."""
+    intervals = {
+        "dpp": [500, 750, 750],
+        "fft2": [500] * 16 + [750] * 16,
+        "fft2i": [500] * (pulses // 2) + [750] * (pulses // 2),
+    }.get(mode, [500])
+    return np.cumsum([0, *np.resize(intervals, pulses - 1)]) * 1e-6
 
 
 def echo(rng, times, gates, snr_db, **moments):
@@ -22,7 +32,7 @@ def echo(rng, times, gates, snr_db, **moments):
 
 
 def clutter(rng, times, gates, cnr_db, *, width=0.1, like_rain=False):
-    """A Gaussian spectrum at zero velocity. Its ZDR and ΦDP differ from gate to gate, unless it is like rain."""
+    """A Gaussian spectrum at zero velocity. Unless it is like rain, ZDR and ΦDP differ at each gate."""
     if like_rain:
         return echo(rng, times, gates, cnr_db, velocity=0, width=width)
     zdr, phidp = rng.normal(0, 4, gates), rng.uniform(-180, 180, gates)
@@ -46,11 +56,11 @@ def second_trip(rng, times, gates, snr_db, **moments):
     return found
 
 
-def dwell(rng, times, samples, *, trip=0, hits=0, amplitude=1.0, mode=None, length=32):
-    """As a magnetron radar receives them. `samples` holds the noise, so an amplitude below one lowers that too."""
+def dwell(rng, times, samples, *, trip=0, hits=0, amplitude=1.0, mode=None):
+    """As a magnetron radar receives them. The amplitude scales the noise in `samples` too."""
     sent = amplitude * np.exp(2j * np.pi * rng.random(len(times)))
     h, v = np.asarray(samples) * sent[:, None] + trip * np.roll(sent, 1)[:, None] + hits
-    return truth.dwell(times, h, v, 0.05 * sent, mode=mode, length=length)
+    return truth.dwell(times, h, v, 0.05 * sent, mode=mode, length=32 if mode == "fft" else 16)
 
 
 def stage(*settings):
@@ -84,8 +94,3 @@ def biases(ray, **moments):
     found = {name: values[np.isfinite(values)] for name, values in errors(ray, **moments).items()}
     means = {name: float(values.mean()) if values.size else np.nan for name, values in found.items()}
     return means | {"DBZH": 10 * np.log10(means["DBZH"]), "kept": found["DBZH"].size / ray.gates}
-
-
-def names(ray):
-    """The share of the gates that has each flag."""
-    return {flag.name: round(float(share(ray, flag)), 3) for flag in Flag if share(ray, flag) >= 0.0005}

@@ -146,5 +146,6 @@ def _prefetcher(offsets: tuple[int, ...]) -> Any:
     return operation(lambda _, array, row, column: (types.none(array, row, column), generate))
 
 
-# Start to bring the complex lanes at array[row, column] into the cache, or only that item. Any address is safe.
+# Start to bring the complex lanes at array[row, column] into the cache, or only that item. Any address is
+# safe.
 prefetch, touch = _prefetcher((0, 64)), _prefetcher((0,))

@@ -58,7 +58,7 @@ def _limit_mw(measured: Covariances) -> float:
 
 
 def censor(ray: Ray, *, despeckle: bool, find_clutter: bool) -> None:
-    """With `find_clutter`, echo that is not weather and stands still is taken for clutter, filtered or not."""
+    """With `find_clutter`, still echo that is not weather counts as clutter, filtered or not."""
     blank = _judge(ray["FLAGS"], ray["VRADH"], ray["WRADH"], find_clutter, _SPECKLE_GATES * despeckle)
     for name in _BLANKED if blank.size else ():
         if name in ray:

@@ -1,9 +1,11 @@
 """Coherent-on-receive: undoing the magnetron's random phase and power, and finding its misfires."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import given, kernel, scalar, written
+from ..compiled import given, helper, kernel, scalar, written
 from ..setup import Complexes, Floats
 from .pattern import Indices
 
@@ -14,34 +16,55 @@ _STRONGEST_AMPLITUDE = 2.0
 _FEWEST_TRIP_PAIRS = 10
 
 
+@helper
+def _sizes(transmit: Complexes) -> tuple[Floats, float]:
+    """Each amplitude, and that of the strong ones: not the strongest, which interference may have hit."""
+    amplitude, heard, low, high = np.zeros(len(transmit)), 0, 0.0, 0.0
+    for pulse, sample in enumerate(transmit):
+        if 0 < abs(sample) < np.inf:
+            amplitude[pulse], heard, high = abs(sample), heard + 1, max(high, abs(sample))
+    # Halve the range until a tenth of them are above it.
+    for _ in range(100):
+        middle, over = (low + high) / 2, 0
+        for size in amplitude:
+            over += int(size > middle)
+        low, high = (middle, high) if over > heard // 10 else (low, middle)
+        if high - low <= 0.02 * high:
+            break
+    return amplitude, high
+
+
 @kernel(given("complex64"), scalar("float64"))
 def phasors(transmit: Complexes, noise_mw: float) -> tuple[Complexes, NDArray[np.bool_]]:
     """What to multiply each pulse by, conj(tx)/|tx| (thesis eq. 4.5, corrected), and which pulses fired."""
-    amplitude = np.array([abs(each) if np.isfinite(each) else 0.0 for each in transmit])
-    # Not the very strongest, which interference may have hit.
-    strong = np.sort(amplitude)[-1 - np.count_nonzero(amplitude) // 10]
-    fired = amplitude > _WEAKEST_AMPLITUDE * strong
+    amplitude, strong = _sizes(transmit)
+    count = summed = squares = 0.0
+    for size in amplitude:
+        if size > _WEAKEST_AMPLITUDE * strong:
+            count, summed, squares = count + 1, summed + size, squares + size * size
     # A transmitter that is off leaves receiver noise: weak, and with the scatter of a Rayleigh amplitude.
-    if 0 < strong**2 < 10 * noise_mw and amplitude[fired].std() > 0.2 * amplitude[fired].mean():
-        fired[:] = False
-    turns = np.zeros(len(transmit), np.complex64)
-    for pulse in range(len(transmit)):
-        if fired[pulse]:
-            turns[pulse] = transmit[pulse].conjugate() / amplitude[pulse]
+    off = strong**2 < 10 * noise_mw and squares * count > (1 + 0.2**2) * summed**2
+    turns, fired = np.zeros(len(transmit), np.complex64), np.zeros(len(transmit), np.bool_)
+    for pulse, size in enumerate(amplitude):
+        if size > _WEAKEST_AMPLITUDE * strong and not off:
+            turns[pulse], fired[pulse] = transmit[pulse].conjugate() * (1 / size), True
     return turns, fired
 
 
-@kernel(given("complex64"), given("boolean"), written("complex64"))
-def level(transmit: Complexes, fired: NDArray[np.bool_], turns: Complexes) -> float:
-    """Scale `turns` so that every pulse seems to have the dwell's mean power. Returns the noise's gain."""
-    amplitude = np.abs(transmit)
-    if not fired.any():
-        return 1.0
-    sound = fired & (amplitude < _STRONGEST_AMPLITUDE * np.median(amplitude[fired]))
-    mean = np.sqrt(np.mean(amplitude[sound].astype(np.float64) ** 2))
-    gains = np.where(sound, mean / amplitude, 1.0)
-    turns *= gains
-    return float(np.mean(gains[fired] ** 2))
+@kernel(given("complex64"), given("int64"), written("complex64"))
+def level(transmit: Complexes, pulses: Indices, turns: Complexes) -> float:
+    """Scale `turns` so that each of the pulses seems to have their mean power. Returns the noise's gain."""
+    amplitude, strong = _sizes(transmit)
+    count = power = gain = 0.0
+    for pulse in pulses:
+        if amplitude[pulse] < _STRONGEST_AMPLITUDE * strong:
+            count, power = count + 1, power + amplitude[pulse] ** 2
+    for pulse in pulses:
+        sound = amplitude[pulse] < _STRONGEST_AMPLITUDE * strong
+        factor = math.sqrt(power / count) / amplitude[pulse] if sound else 1.0
+        turns[pulse] *= factor
+        gain += factor**2 / len(pulses)
+    return gain or 1.0
 
 
 @kernel(given("complex64"), given("int64"), given("int64"))
@@ -49,22 +72,26 @@ def second_trip(turns: Complexes, pulses: Indices, pairing: Indices) -> tuple[Co
     """How an echo of the pulse before is seen, once the samples are cohered to their own pulse.
 
     For each of `pulses`: what coheres it to the pulse before, or 0; and the weight that does the same to its
-    pair's product. Each PRI's weights have no mean, so that a steady first trip adds nothing to their sum,
-    and unit length. Then, for each PRI, how many pairs the weights are worth: none, if the phases aren't random.
+    pair's product. Each PRI's weights have unit length and no mean, so that a steady first trip adds nothing
+    to their sum. Then, for each PRI, how many pairs the weights are worth: none, if the phases aren't random.
     """
-    codes, trips = np.zeros((2, len(pulses)), np.complex64)
+    codes, trips = np.zeros(len(pulses), np.complex64), np.zeros(len(pulses), np.complex64)
     pairs = np.zeros(2, np.float32)
-    for step in range(1, len(pulses)):
-        if pairing[step] >= 0:
-            codes[step] = turns[pulses[step - 1]] / turns[pulses[step]]
-            if pairing[step - 1] == pairing[step]:
-                turned = codes[step] * codes[step - 1].conjugate()
-                trips[step] = turned / abs(turned)
     for pri in range(2):
-        steps = np.flatnonzero((pairing == pri) & (trips != 0))
-        if steps.size:
-            weights = trips[steps] - trips[steps].mean()
-            worth = np.sum(weights.real**2 + weights.imag**2)
-            pairs[pri] = worth if worth > max(steps.size / 2, _FEWEST_TRIP_PAIRS) else 0
-            trips[steps] = weights * (worth**-0.5 if pairs[pri] else 0.0)
+        count, summed = 0, 0j
+        for step in range(1, len(pulses)):
+            if pairing[step] == pri:
+                own = turns[pulses[step]]
+                codes[step] = turns[pulses[step - 1]] * own.conjugate() * (1 / (own.real**2 + own.imag**2))
+                if pairing[step - 1] == pri:
+                    turned = codes[step] * codes[step - 1].conjugate()
+                    trips[step] = turned * (turned.real**2 + turned.imag**2) ** -0.5
+                    count, summed = count + 1, summed + trips[step]
+        mean = summed * (1 / max(count, 1))
+        worth = count * (1 - abs(mean) ** 2)
+        pairs[pri] = worth if worth > max(count / 2, _FEWEST_TRIP_PAIRS) else 0.0
+        scale = 1 / math.sqrt(worth) if pairs[pri] else 0.0
+        for step in range(1, len(pulses)):
+            if pairing[step] == pairing[step - 1] == pri:
+                trips[step] = (trips[step] - mean) * scale
     return codes, trips, pairs

@@ -50,7 +50,7 @@ def from_sums(pulses: Pulses, sums: Sums, beam: Beam, *, dc_filter: bool) -> Cov
 
 
 def add_spectra(measured: Covariances, pulses: Pulses, sums: Sums) -> None:
-    """In the FFT modes. They are of the samples as they came, so the gates that were cleaned have no use for them."""
+    """In the FFT modes. They are of the samples as they came, so cleaned gates have no use for them."""
     pulsing = pulses.setup.pulsing
     if pulsing.mode in SPECTRAL_MODES and pulsing.fft_length:
         wanted = measured.untouched().astype(np.float32)

@@ -48,7 +48,7 @@ def mend_folds(
     wavelength_m: float,
     stride: int,
 ) -> Floats:
-    """Change `velocity`, and return 1 where it was changed. `first` and `second` are the PRIs' phase steps."""
+    """Change `velocity`, and return 1 where it changed. `first` and `second` are the PRIs' phases."""
     mended = np.empty_like(velocity)
     _mend(first, second, coherence, *pris_s, wavelength_m / (4 * math.pi), stride, velocity, mended)
     return mended
@@ -78,7 +78,8 @@ def _mend(
     phasors[:, margin + len(velocity) :] = 0
     weights[:, margin + len(velocity) :] = 0
 
-    # How far the two PRIs disagree, in the first one's radians, for folds that are one choice from the right ones.
+    # How far the two PRIs disagree, in the first one's radians, for folds that are one choice from the right
+    # ones.
     step = _TURN * (1 - short_s / long_s)
     for gate in range(0, len(velocity), WIDTH):
         one, two, weight, count = spread(0j), spread(0j), spread(0.0), spread(0.0)

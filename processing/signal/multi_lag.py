@@ -1,7 +1,8 @@
 """Width, ρhv and ZDR of weak, narrow echo, from correlations that hold no noise.
 
-The width comes from H at two lags, and ρhv and ZDR from all three correlations at one PRI. A gate's neighbours
-decide whether these would do better than the plain estimates, since choosing by its own errors would bias it.
+The width comes from H at two lags, and ρhv and ZDR from all three correlations at one PRI. A gate's
+neighbours decide whether these would do better than the plain estimates, since choosing by its own errors
+would bias it.
 """
 
 import math
@@ -41,8 +42,10 @@ from .tiles import read_tile, tile_lanes, tile_rows
 
 _NEIGHBOURS = 3
 _MULTI_LAG = int(Flag.MULTI_LAG)
-# Each bound is where the two estimators' errors are equal, as `python -m benchmarks.multi_lag` shows.
+# Each bound is about where the two estimators' errors are equal. benchmarks/dirty_signals.py compares them.
 _HIGHEST_SNR, _HIGHEST_ZDR_SNR = 10**1.2, 10**0.7
+# For the width, by whether the mode has spectra and two PRIs, which both make the plain estimate better.
+_WIDTH_SNR_DB = {(False, False): 12, (True, False): 8, (False, True): 4.5, (True, True): 3.5}
 _MOST_LOST, _LEAST_FAR = 0.7, 0.4
 _LEAST_FOR_RHOHV, _LEAST_FOR_ZDR = 0.8, 0.93
 _FOR_WIDTH, _FOR_RHOHV, _FOR_ZDR = range(3)
@@ -50,7 +53,8 @@ _FOR_WIDTH, _FOR_RHOHV, _FOR_ZDR = range(3)
 
 @dataclass(frozen=True)
 class _Lags:
-    # The later pulse of each pair at the first PRI, at the second, and at the far lag, which spans three pulses.
+    # The later pulse of each pair at the first PRI, at the second, and at the far lag, which spans three
+    # pulses.
     later: Indices
     edges: Indices
     far_s: float
@@ -77,23 +81,14 @@ def refine_weak_echo(ray: Ray, measured: Covariances, pulses: Pulses) -> None:
     lags, chosen = _lags(plan), np.empty((3, padded(setup.gates)), np.float32)
     # With gaps, the lags have fewer products than the powers have samples, and lose their lead.
     polarimetric = pulses.polarimetric and len(lags.later) - lags.far_pairs >= 0.8 * len(plan.pulses)
-    # With two PRIs in blocks, the far lag has only half of the pulses.
-    halved = setup.pulsing.mode in SPECTRAL_MODES and len(measured.lags) == 2
+    spectral, dual = setup.pulsing.mode in SPECTRAL_MODES, len(measured.lags) == 2
     least = _LEAST_FAR ** ((lag.pri_s / lags.far_s) ** 2)
-    most_lost = _MOST_LOST * (2 * lag.pri_s / lags.far_s) / (1 + halved)
+    most_lost = _MOST_LOST * (2 * lag.pri_s / lags.far_s) / (4 if spectral and dual else 1)
+    bounds = least, most_lost, 10 ** (_WIDTH_SNR_DB[spectral, dual] / 10)
     noise_mw = 10 ** (setup.calibration.of("h")[1] / 10)
     fields = ray.fields
-    if not _choose(
-        lag.power,
-        lag.product,
-        fields["FLAGS"],
-        1 / noise_mw,
-        least,
-        most_lost,
-        polarimetric,
-        setup.stride,
-        chosen,
-    ):
+    seen = lag.power, lag.product, fields["FLAGS"], 1 / noise_mw
+    if not _choose(*seen, *bounds, polarimetric, setup.stride, chosen):
         return
     to_m_s = setup.site.wavelength_m / (4 * math.pi) * math.sqrt(2 / (lags.far_s**2 - lag.pri_s**2))
     zdr, rhohv = (fields[name] if polarimetric else fields["WRADH"].copy() for name in ("ZDR", "RHOHV"))
@@ -106,7 +101,7 @@ def refine_weak_echo(ray: Ray, measured: Covariances, pulses: Pulses) -> None:
     given("float32"),
     given("complex64"),
     given("float32"),
-    *3 * [scalar("float64")],
+    *4 * [scalar("float64")],
     scalar("boolean"),
     scalar("int64"),
     written("float32", 2),
@@ -118,11 +113,12 @@ def _choose(
     scale: float,
     least: float,
     most_lost: float,
+    width_snr: float,
     polarimetric: bool,
     stride: int,
     chosen: Floats,
 ) -> bool:
-    """Only gates with no flag take part. `least` is the correlation at one PRI that keeps the far lag alive."""
+    """Only gates with no flag take part. `least` is the correlation at one PRI that the far lag needs."""
     gates, margin, found = len(power), _NEIGHBOURS * stride, False
     rows = np.zeros((3, chosen.shape[1] + 2 * margin), np.float32)
     for gate in range(0, gates, WIDTH):
@@ -146,7 +142,7 @@ def _choose(
             weak
             * above(coherent, signal * least)
             * above(count * most_lost, signal - coherent)
-            * (most_lost > 0)
+            * above(count * width_snr * (most_lost > 0), signal)
         )
         rhohv = weak * above(coherent, signal * _LEAST_FOR_RHOHV) * polarimetric
         store(chosen, _FOR_WIDTH, gate, width)

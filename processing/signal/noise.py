@@ -1,7 +1,7 @@
 """Each ray's noise, from its gates without echo.
 
-Noise is incoherent from pulse to pulse and between the channels, and no echo is both. That test doesn't look at
-the power, so it biases nothing, and a ray that is full of even rain is not taken for a noisy one.
+Noise is incoherent from pulse to pulse and between the channels, and no echo is both. That test doesn't look
+at the power, so it biases nothing, and a ray that is full of even rain is not taken for a noisy one.
 """
 
 import math
@@ -28,7 +28,7 @@ _WANDER_DB = 0.1
 
 def measure(measured: Covariances) -> tuple[tuple[float, float], float] | None:
     """The noise of H and V in dBm, and its standard error in dB. None if too few gates are free of echo."""
-    lag, polarimetric = measured.lags[0], measured.power_v is not None and measured.cross is not None
+    lag, polarimetric = measured.lags[0], measured.power_v is not None
     pulses = float(measured.pulses - measured.misfires) * (1 - measured.noise_removed)
     if lag.pairs is None and lag.spectrum is not None and measured.tapered:
         # The radar's window halves the independent samples.
@@ -38,8 +38,8 @@ def measure(measured: Covariances) -> tuple[tuple[float, float], float] | None:
         return None
     h, v, gates = _quiet_means(
         measured.power_h,
-        measured.power_v if polarimetric else measured.power_h,
-        measured.cross if polarimetric else np.zeros_like(lag.product),
+        measured.power_h if measured.power_v is None else measured.power_v,
+        np.zeros(len(lag.product), np.complex64) if measured.cross is None else measured.cross,
         lag.product,
         lag.power,
         np.zeros(len(lag.power), np.int32) if measured.flags is None else measured.flags,
@@ -47,6 +47,7 @@ def measure(measured: Covariances) -> tuple[tuple[float, float], float] | None:
         pairs,
         measured.noise_removed / (1 - measured.noise_removed),
         measured.setup.stride,
+        polarimetric,
     )
     samples = gates * pulses / measured.setup.stride
     if gates < _FEWEST_GATES or samples < _FEWEST_SAMPLES or not h * v > 0:
@@ -98,6 +99,7 @@ class NoiseTracker:
     given("int32"),
     *3 * [scalar("float64")],
     scalar("int64"),
+    scalar("boolean"),
 )
 def _quiet_means(
     power_h: Floats,
@@ -110,6 +112,7 @@ def _quiet_means(
     pairs: float,
     filter_bias: float,
     stride: int,
+    polarimetric: bool,
 ) -> tuple[float, float, float]:
     """The mean power of H and of V at the quiet gates, and how many there are."""
     gates, margin = len(power_h), _HALF_WINDOW * stride
@@ -145,23 +148,25 @@ def _quiet_means(
         store(rows, 1, gate, if_at_least(quiet, 1, take(power_h, gate), 0))
         store(rows, 2, gate, if_at_least(quiet, 1, take(power_v, gate), 0))
 
-    # What is left may still be uneven, as with incoherent echo. Noise is the lowest level that many gates share.
-    candidates = rows[1][rows[1] > 0]
-    if len(candidates) < _FEWEST_GATES:
-        return 0.0, 0.0, 0.0
+    # What is left may still be uneven, as with incoherent echo. Noise is the lowest level that many gates
+    # share.
     reach = 1 + 3.2 / math.sqrt(pulses) + 3 / pulses
-    level, level_v, found = float(candidates.mean()), 0.0, 0.0
-    for turn in range(12):
+    level, level_v, found = math.inf, 0.0, 0.0
+    candidates = 0.0
+    for turn in range(13):
         count, summed_h, summed_v = spread(0.0), spread(0.0), spread(0.0)
         # Go down from the mean first, then settle.
-        low, high = (0.0, level) if turn < 2 else (level / reach**1.3, level * reach)
+        low, high = (0.0, level) if turn < 3 else (level / reach**1.3, level * reach)
         for gate in range(0, gates, WIDTH):
             inside = above(load(rows, 1, gate), low) * above(high * 1.000001, load(rows, 1, gate))
             count, summed_h = count + inside, summed_h + load(rows, 1, gate) * inside
             summed_v += load(rows, 2, gate) * inside
-        if turn > 2 and total(count) == found:
+        if turn > 3 and total(count) == found:
             break
         found = total(count)
+        candidates = max(candidates, found)
         level, level_v = total(summed_h) / found, total(summed_v) / found
     # If few of the gates are quiet, they are the tail of an echo that is weak or wide.
-    return level, level_v, found if found > 0.03 * gates else 0.0
+    # With one channel, a wide echo is as incoherent as noise, and only its unevenness gives it away.
+    even = found > 0.5 * candidates or found > 0.25 * gates or polarimetric
+    return level, level_v, found if even and found > 0.03 * gates else 0.0

@@ -35,23 +35,21 @@ def flag_non_weather(fields: Mapping[str, Floats], setup: Setup) -> Floats:
     """The ray's FLAGS, with NON_WEATHER judged anew."""
     # Rain's own reflectivity changes by more between gates that are far apart.
     coarseness = min(max(setup.gate_spacing_m / 250, 1) ** 0.3, 1.6)
-    given = [np.ascontiguousarray(fields.get(name, _ABSENT), np.float32) for name in _FIELDS]
-    return _flag(*given, setup.gates, setup.stride, coarseness)
+    dbz, phidp, zdr, rhohv, snr, flags = (
+        np.ascontiguousarray(fields.get(name, _ABSENT), np.float32) for name in _FIELDS
+    )
+    return _flag(dbz, phidp, zdr, rhohv, snr, flags, setup.gates, setup.stride, coarseness)
 
 
 @helper
 def _texture(rows: Floats, row: int, at: int, stride: int, period: float, most: float) -> Any:
-    """The mean step between gates, on the smoother side of each. So the edge of rain is as smooth as the rest."""
-    least = spread(np.nan)
-    for side in (-stride, stride):
-        summed, count = spread(0.0), spread(0.0)
-        for each in range(_STEPS):
-            step = load(rows, row, at + (each + 1) * side) - load(rows, row, at + each * side)
-            step = at_most(fabs(step - period * rint(step * (1 / period))), most)
-            summed, count = summed + if_at_least(step, 0, step, 0), count + if_at_least(step, 0, 1, 0)
-        mean = summed / count
-        least = if_at_least(mean, least, least, if_at_least(mean, 0, mean, least))
-    return least
+    """The mean step between the gates around one, with no step counting for more than `most`."""
+    summed, count = spread(0.0), spread(0.0)
+    for each in range(-_STEPS, _STEPS):
+        step = load(rows, row, at + (each + 1) * stride) - load(rows, row, at + each * stride)
+        step = at_most(fabs(step - period * rint(step * (1 / period))), most)
+        summed, count = summed + if_at_least(step, 0, step, 0), count + if_at_least(step, 0, 1, 0)
+    return summed / count
 
 
 @helper
@@ -65,8 +63,8 @@ def _judge(rows: Floats, stride: int, coarseness: float, found: Floats) -> None:
         rough_z = _texture(rows, _DBZH, at, stride, 1e6, 20.0) * (1 / coarseness)
         signs = (
             (ramp(load(rows, _RHOHV, at) + weak * 0.2, 0.92, 0.72), 1.0),
-            (ramp(_texture(rows, _PHIDP, at, stride, 360.0, 60.0) * rough, 7, 22), 1.0),
-            (ramp(_texture(rows, _ZDR, at, stride, 1e6, 6.0) * rough, 1, 2.6), 0.7),
+            (ramp(_texture(rows, _PHIDP, at, stride, 360.0, 45.0) * rough, 6, 18), 1.0),
+            (ramp(_texture(rows, _ZDR, at, stride, 1e6, 5.0) * rough, 0.9, 2.2), 0.7),
             (ramp(rough_z, 4, 10), 0.3),
         )
         score, weights = spread(0.0), spread(0.0)
@@ -77,6 +75,10 @@ def _judge(rows: Floats, stride: int, coarseness: float, found: Floats) -> None:
             )
         # Reflectivity alone must be very rough.
         verdict = if_at_least(weights, 0.5, above(score, weights * 0.5), above(rough_z, 11))
+        # ρhv is the gate's own, so it decides when it is plain: at the edge of rain, and in an even swarm.
+        rhohv = load(rows, _RHOHV, at)
+        swarm = above(0.7, rhohv) * above(load(rows, _SNRH, at), 10)
+        verdict = (verdict + swarm) * (1 - above(rhohv, 0.97) * above(weights * 0.6, score))
         put(found, gate, if_at_least(load(rows, _DBZH, at), -np.inf, verdict, 0))
 
 

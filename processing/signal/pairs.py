@@ -28,7 +28,7 @@ PEAK_H, PEAK_V, SLOW_H, FOLLOWERS, POWER_ROWS = 5, 6, 7, 8, 11
 # For each PRI, the sum of the pairs' products, weighted by `trips`.
 SECOND_TRIP, PRODUCT_ROWS = 3, 5
 
-# Gates to prefetch ahead in each pulse. Tuned with the benchmark, as was how many pulses are read side by side.
+# Gates to prefetch ahead in each pulse. The benchmark chose this and the run.
 _AHEAD = 6 * WIDTH
 # This many pulses of one role are summed in registers.
 _RUN = 8
@@ -54,7 +54,7 @@ def _add_pulses(
     first_gate: int,
     sums: Floats,
 ) -> None:
-    """As many pulses as `steps` is long, from its first. It is a tuple so that the compiler knows their number."""
+    """As many pulses as `steps` is long, from its first: the compiler knows a tuple's length."""
     for row in range(len(sums)):
         gate = min(first_gate + row * WIDTH, h.shape[1] - WIDTH)
         origin_h, origin_v = fetch(sums, row, _ORIGIN_H), fetch(sums, row, _ORIGIN_V)
@@ -115,8 +115,10 @@ def _close_interval(
     """Take the means out of the sums, and add those to the outputs."""
     count, each = len(roles), weights[0]
     share = np.float32(1 / count if filtered else 0)
-    members = np.bincount(roles, minlength=len(role_pairs))
-    pairs = (np.sum(role_pairs[roles, 0] == 0), np.sum(role_pairs[roles, 0] == 1))
+    members, pairs = np.zeros(len(role_pairs), np.int64), np.zeros(3, np.int64)
+    for role in roles:
+        members[role] += 1
+        pairs[role_pairs[role, 0]] += 1
     for row in range(len(sums)):
         to = row * WIDTH
         sum_h, power_h = spread(0j), spread(0.0)

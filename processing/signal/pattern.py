@@ -56,7 +56,7 @@ class Plan:
 def plan_dwell(
     times_s: Times, fired: NDArray[np.bool_], pulsing: Pulsing, stretch: int | None = None
 ) -> Plan:
-    """The intervals are the DC filter's, unless `stretch` gives the pulses in each of the regression filter's."""
+    """The intervals are the DC filter's, unless `stretch` gives the regression filter's, in pulses."""
     interval = stretch or pulsing.filter_pulses or len(times_s)
     return _plan(times_s.tobytes(), fired.tobytes(), pulsing.pri_us, interval, stretch is None)
 

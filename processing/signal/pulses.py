@@ -100,7 +100,7 @@ def prepare(dwell: Dwell, *, pulse_power: bool = False, stretch: int | None = No
 
     turns, fired = cohere.phasors(transmit, 0.0 if noise_dbm is None else 10 ** (noise_dbm / 10))
     plan = plan_dwell(dwell.pulse_times_s, fired, setup.pulsing, stretch)
-    noise_gain = cohere.level(transmit, fired, turns) if pulse_power else 1.0
+    noise_gain = cohere.level(transmit, plan.pulses, turns) if pulse_power else 1.0
     second_trip = cohere.second_trip(turns, plan.pulses, plan.pairing)
     h = _wide_enough(dwell.h, setup.gates)
     v = h if dwell.v is None else _wide_enough(v, setup.gates)

@@ -100,8 +100,8 @@ def sum_spectra(
 ) -> None:
     """Write the sum of the blocks' periodograms to `spectrum`, in each lane that has a wanted gate.
 
-    The blocks start at `starts` in `rows`, and `intervals` has each one's row of `means`. `means` and `spectrum`
-    are laid out like the outputs of `sum_pairs`.
+    The blocks start at `starts` in `rows`, and `intervals` has each one's row of `means`. `means` and
+    `spectrum` are laid out like the outputs of `sum_pairs`.
     """
     length, lanes, apart = len(taper), tile_lanes(len(rows)), tile_rows(len(rows))
     source, target, sums = scratch(length, 2 * WIDTH), scratch(length, 2 * WIDTH), scratch(length, WIDTH)

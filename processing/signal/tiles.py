@@ -28,7 +28,7 @@ def tile_rows(pulses: int) -> int:
 def read_tile(
     samples: Complexes, rows: Indices, turns: Complexes, gates: Indices, tile: Floats, column: int
 ) -> None:
-    """Cohere the lanes that start at `gates`, and keep each one's pulses in rows of `tile` that follow each other."""
+    """Cohere the lanes that start at `gates`, and keep each one's pulses in successive rows of `tile`."""
     apart = tile_rows(len(rows))
     for step in range(len(rows)):
         row, ahead = np.uint64(rows[step]), rows[min(step + _AHEAD, len(rows) - 1)]

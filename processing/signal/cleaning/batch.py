@@ -1,4 +1,4 @@
-"""A batch: some gates' cohered samples, copied side by side so that every lane has work and all stay in the cache."""
+"""A batch: some gates' cohered samples, side by side, so that they fill the lanes and stay in the cache."""
 
 from functools import lru_cache
 

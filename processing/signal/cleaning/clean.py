@@ -22,6 +22,7 @@ from ..pulses import Pulses, prepare
 from . import regression, restoration, trip_removal
 from .batch import batch_gates, gather
 from .interference import Hits
+from .notch import interleaved
 from .regression import ORDER, REMOVED_H, Basis, Removed
 from .survey import FEWEST_PULSES, Doubts, Search, survey
 
@@ -42,7 +43,7 @@ class Recipe:
 
 
 class Cleaning:
-    """One dwell's. `measured` is whole only after `restore`, which needs the noise that can now be found in it."""
+    """Of one dwell. `measured` is whole only after `restore`, which needs the noise found in it."""
 
     def __init__(self, dwell: Dwell, recipe: Recipe, noise_dbm: tuple[float, float]) -> None:
         """The noise of H and V need only be roughly right."""
@@ -78,7 +79,7 @@ class Cleaning:
         others = (
             recipe.interference,
             recipe.second_trip,
-            trip_removal.interleaved(pulses.times_s, setup.pulsing.pri_us),
+            interleaved(pulses.times_s, setup.pulsing.pri_us),
         )
         search = Search(
             (width_hz or 0.0) * detecting,
@@ -95,7 +96,7 @@ class Cleaning:
         self._removed, self._hit = Removed.nothing(setup.gates), set[int]()
         again, size = Search(0.0, False, *others, False, 0), batch_gates(count)
         for start in range(0, len(doubts.gates), size):
-            self._clean_batch(Doubts(*[each[start : start + size] for each in doubts]), again)
+            self._clean_batch(doubts.part(slice(start, start + size)), again)
         self.measured.interference = len(self._hit)
 
     def _clean_batch(self, doubts: Doubts, again: Search) -> None:
@@ -127,9 +128,9 @@ class Cleaning:
             if (among := np.flatnonzero(folded)).size:
                 known = taken[among] / len(batch.h), self._noise_mw[0]
                 self._flags[gates[among]] |= trip_removal.mend(gather(batch, among), sums, among, *known)
-        flag = 0 if self._recipe.clutter == "dc" else _FILTERED
-        whole = self._sums.powers, self._sums.products, *self._removed, self._flags
-        _put_back(gates, sums.powers, sums.products, *removed, flag, *whole)
+        flag = 0 if self._recipe.clutter == "dc" else int(_FILTERED)
+        whole = self._sums.powers, self._sums.products, self._removed.planes, self._removed.cross, self._flags
+        _put_back(gates, sums.powers, sums.products, removed.planes, removed.cross, flag, *whole)
 
     def _regress(self, batch: Pulses, thresholds: Floats) -> Removed:
         if self._fit is None:
@@ -137,7 +138,7 @@ class Cleaning:
         return regression.regress(batch, self._fit, thresholds, sum(self._noise_mw))
 
     def _filter_around(self, hits: Hits, doubts: Doubts) -> tuple[Pulses, Removed]:
-        """Each round fits the clutter without the known hits, which may change its order and show more of them."""
+        """Each round fits the clutter without the known hits, which may show more of them."""
         assert self._fit is not None
         whole, columns = gather(self.pulses, doubts.gates), np.arange(len(doubts.gates))
         hits.bridge(whole)

@@ -82,7 +82,7 @@ def find_clutter(
         store(rows, _LINEAR, margin + gate, (h - v) * each)
         store(cross, 0, margin + gate, load(products, CROSS, gate) * (2 * each))
         store(rows, _POWER, margin + gate, power)
-        # The spectrum's spread about zero velocity, over that of clutter. Noise sets how low it can be seen to be.
+        # The spectrum's spread about zero velocity. Noise sets how low it can be seen to be.
         noise, paired = noise_h / power, load(powers, PAIRED_POWER, gate)
         spread_rad = (1 - noise - real(load(products, PRODUCT, gate)) / paired) / (1 - noise)
         narrow = above(4.5 * clutter_step_rad**2 + noise * (2 / math.sqrt(pulses)), spread_rad) * above(
@@ -118,7 +118,9 @@ def find_clutter(
         centred = at_most(at_least(rest - sqrt(abs2(correlation - aligned)), 0) / spread_rad, 1)
         density = at_most(sqrt(math.pi * rest / spread_rad) * centred, count / 6) * rest
         needed = density * at_most(threshold, BESIDE_ECHO) * (2 * _MARGIN)
-        likely = above(aligned * count, at_least(needed, min(2 + 7 / math.sqrt(stretches), count / 2)))
+        likely = above(
+            aligned * count, at_least(needed, noise * min(2 + 7 / math.sqrt(stretches), count / 2))
+        )
         # Or it is unlike rain, and not many times wider than clutter.
         swaying = above(0.6, smooth) * above(noise + 40 * clutter_step_rad**2, spread_rad) * above(0.1, noise)
         put(suspects, gate, take(suspects, gate) + likely + swaying)

@@ -55,7 +55,7 @@ def find_spikes(powers: Floats, pulses: int, dc_filter: bool, found: Floats) -> 
 
 
 class Hits:
-    """The samples of a batch that were hit. A hit in either channel costs both. It is false while there are none."""
+    """A batch's samples that were hit, in either channel. It is false while there are none."""
 
     def __init__(self, batch: Pulses, gates: int) -> None:
         self._shape, self.gates, self._any = batch.h.shape, gates, False
@@ -92,7 +92,8 @@ class Hits:
     def fit_around(self, whole: Pulses, rest: Pulses, vectors: Floats, orders: Floats) -> None:
         """Give the hits in `whole` the values that the fit to the other samples has there.
 
-        `rest` is `whole` less its fit. With P the filter, the hits are too high by inv(P[hits, hits])·rest[hits].
+        `rest` is `whole` less its fit. With P the filter, the hits are too high by inv(P[hits,
+        hits])·rest[hits].
         """
         where = self.where[:, : self.gates]
         columns = np.flatnonzero(where.any(axis=0) & (orders > 0))
@@ -146,7 +147,8 @@ def _usual(powers: Floats, column: int) -> Any:
 def _find(h: Complexes, v: Complexes, among: Floats, ratio: float, hits: Floats) -> bool:
     powers, found = scratch(len(h), 3 * WIDTH), False
     wanted = np.zeros((1, h.shape[1]), np.float32)
-    wanted[0, : len(among)] = among
+    for column, value in enumerate(among):
+        wanted[0, column] = value
     for column in range(0, len(among), WIDTH):
         if not anywhere(load(wanted, 0, column)):
             continue

@@ -1,4 +1,4 @@
-"""The regression filter: each gate loses its lowest polynomials in the true pulse times, the same for H and V.
+"""The regression filter: H and V lose the same lowest polynomials in the true pulse times.
 
 A gate's order is the number of polynomials that it loses. A long dwell is filtered in stretches.
 """
@@ -209,7 +209,8 @@ def _regress(
                     load(energies, max(used - 2, 0), 0) * decay[1, used],
                 )
                 seen = _mean(energies, used, 2)
-                # Among the clutter's own polynomials, those after may be clutter too, and the last may have faded.
+                # Among the clutter's own polynomials, those after may be clutter too, and the last may have
+                # faded.
                 floor = _mean(energies, used + 2 if used >= clutter_terms else floor_term + 2, 4)
                 stands = above(seen, at_least(floor * _STEP, matters))
                 going *= at_least(above(expected, matters), stands)

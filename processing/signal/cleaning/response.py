@@ -42,7 +42,7 @@ class Response(NamedTuple):
 
 @lru_cache(maxsize=32)
 def noise_taken(plan: Plan, fit: Basis) -> Floats:
-    """[what, order]: the share of white noise taken from the power, then from each PRI's product and power."""
+    """[what, order]: the share of noise taken from the power, then from each PRI's product and power."""
     vectors = fit.vectors[:, : fit.highest_order]
     shares = [np.mean(vectors**2, axis=0)]
     for pri, weight in enumerate(plan.weights[1:]):

@@ -49,7 +49,8 @@ def restore(
     table = response(pulses.times_s[: pulses.stretch].tobytes(), pulses.setup.pulsing.pri_us, wavelength_m)
     _restore(
         gates,
-        *removed,
+        removed.planes,
+        removed.cross,
         seen.velocity,
         seen.width,
         seen.coherence,

@@ -41,16 +41,17 @@ class Doubts(NamedTuple):
     spiky: Mask
     folded: Mask
 
+    def part(self, which: slice) -> "Doubts":
+        return Doubts(self.gates[which], self.thresholds[which], self.spiky[which], self.folded[which])
+
 
 def survey(pulses: Pulses, sums: Sums, gates: int, noise_mw: tuple[float, float], search: Search) -> Doubts:
     plan = pulses.plan
     step_rad = 2e-6 * math.pi * search.clutter_hz * pulses.setup.pulsing.pri_us[0]
     pattern = plan.followers, pulses.trip_pairs, len(plan.edges) - 1
-    return Doubts(
-        *_survey(
-            sums.powers, sums.products, *pattern, gates, *noise_mw, step_rad, pulses.polarimetric, *search[1:]
-        )
-    )
+    wanted = search.every_gate, search.interference, search.second_trip, search.interleaved, search.dc_filter
+    known = gates, *noise_mw, step_rad, pulses.polarimetric
+    return Doubts(*_survey(sums.powers, sums.products, *pattern, *known, *wanted, search.stride))
 
 
 @kernel(
