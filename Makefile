@@ -9,6 +9,7 @@ demo: .venv/.runtime
 	$(BIN)/xpol demo $(DEMO)
 
 test: .venv/.dev
+	$(BIN)/python -c "import xpoldaq.daemon.service"  # Compiles the kernels once, for all the workers.
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 # mypy needs the package's name in the path, so .typing holds a link for each folder.
@@ -22,6 +23,8 @@ lint: .venv/.dev
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks.signal_speed
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.dirty_signals
+	$(BIN)/python -m benchmarks.error_curves
 	$(BIN)/python -m benchmarks.footprint
 	$(BIN)/python -m benchmarks.recovery
 

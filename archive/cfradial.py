@@ -14,7 +14,7 @@ import numpy as np
 
 from ..processing.fields import attributes, in_table_order
 from ..processing.geometry import SPEED_OF_LIGHT_M_S
-from ..processing.sweep import prt_mode, range_attributes, stored
+from ..processing.sweep import prt_mode, range_attributes, stack
 from ..processing.values import Ray
 from .volume import Volume
 
@@ -61,10 +61,8 @@ _PER_RAY: dict[str, tuple[str, str, str, Mapping[str, str], Callable[[Ray], floa
                  lambda ray: None if ray.pulses is None else ray.misfires),
     "interference": ("i4", "1", "pulses that another radar hit", {},
                      lambda ray: None if ray.pulses is None else ray.interference),
-    "estimated_noise_dbm_hc": ("f4", "dBm", "noise taken from H", {},
-                               lambda ray: ray.setup.calibration.noise_h_dbm),
-    "estimated_noise_dbm_vc": ("f4", "dBm", "noise taken from V", {},
-                               lambda ray: ray.setup.calibration.noise_v_dbm),
+    "estimated_noise_dbm_hc": ("f4", "dBm", "noise taken from H", {}, lambda ray: ray.noise_h_dbm),
+    "estimated_noise_dbm_vc": ("f4", "dBm", "noise taken from V", {}, lambda ray: ray.noise_v_dbm),
     "system_phidp": ("f4", "degrees", "system offset taken from PHIDP", {}, lambda ray: ray.system_phidp_deg),
     "freezing_level": ("f4", "meters", "freezing level above sea level", {},
                        lambda ray: ray.freezing_level_m),
@@ -97,9 +95,9 @@ def write_cfradial(
             time[rows] = [ray.time - epoch for ray in batch]
             _add_ray_values(file, batch, rows)
             for name, plane in planes.items():
-                values = stored(batch, name, gates)
-                plane[rows] = (
-                    values if name == "FLAGS" else np.where(np.isfinite(values), values, np.float32(FILL))
+                values = stack(batch, name, gates)
+                plane[rows] = np.where(
+                    np.isfinite(values), values, np.float32(0 if name == "FLAGS" else FILL)
                 )
             start = rows.stop
             yield len(batch)

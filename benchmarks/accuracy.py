@@ -5,20 +5,13 @@ The pulses come from tests/truth.py: 20 dB SNR, 2 m/s width, about 128 pulses, n
 
 import numpy as np
 
-from tests import truth, xpold_bytes
-from xpoldaq.drivers.xpold import blocks, protocol
-from xpoldaq.drivers.xpold.configuration import Configuration
-from xpoldaq.processing.setup import Scan
+from tests import dirt, truth
 
 GATES = 20_000
 
 
 def from_covariances(mode, h, v, **options):
-    record = xpold_bytes.configuration(mode, gates=GATES + 3, **xpold_bytes.LIKE_TRUTH[mode], **options)
-    configuration = Configuration.from_record(np.frombuffer(record, protocol.CONFIGURATION)[0])
-    block = np.frombuffer(xpold_bytes.covariance_block(mode, h, v, **options), np.uint8)
-    header = np.zeros(1, protocol.DATA_HEADER)[0]
-    return truth.process(blocks.covariances(block, header, configuration, Scan()))
+    return truth.process(dirt.covariance_product(mode, h, v, **options))
 
 
 def from_iq(rng, mode, h, v):

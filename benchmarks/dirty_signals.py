@@ -61,8 +61,8 @@ def noise(rng):
         floor = np.array(truth.weather(rng, times, GATES, snr_db=-200)) * 10 ** (drift_db / 20)
         ray = stage.process(dirt.dwell(rng, times, floor + dirt.echo(rng, times, GATES, snr_db)))
         found = (
-            ray.setup.calibration.noise_h_dbm - truth.NOISE_H_DBM,
-            ray.setup.calibration.noise_v_dbm - truth.NOISE_V_DBM,
+            ray.noise_h_dbm - truth.NOISE_H_DBM,
+            ray.noise_v_dbm - truth.NOISE_V_DBM,
         )
         worst = max(worst, *np.abs(np.array(found) - drift_db))
     print(f"\n3 dB of drift in the noise, over 200 rays half filled with rain: at worst {worst:.2f} dB.")

@@ -43,51 +43,40 @@ class SignalStage:
         ray.fields |= {name: -ray[name] for name, wanted in inverted.items() if wanted and name in ray}
         return ray
 
-    def measured_noise(self) -> dict[str, float]:
-        """The running value of each channel, if a ray has shown its noise since the last call."""
-        return {f"noise_{channel}_dbm": level for channel, level in self._noise.take_reading().items()}
-
     def _moments(self, value: Dwell | Covariances) -> Ray:
         settings, wanted, calibration = self.settings, self.settings.moments, value.setup.calibration
         polarimetric = (value.v if isinstance(value, Dwell) else value.power_v) is not None
-        nominal_dbm = calibration.of("h")[1], calibration.of("v" if polarimetric else "h")[1]
-        tracking = settings.calibration.noise == "auto"
-        running_dbm = self._noise.running(nominal_dbm)
-        usual_dbm = running_dbm if tracking else nominal_dbm
+        noise_dbm = calibration.of("h")[1], calibration.of("v" if polarimetric else "h")[1]
+        if tracking := settings.calibration.noise == "auto":
+            noise_dbm = self._noise.running(noise_dbm)
 
-        cleaned: Cleaning | None = None
         if isinstance(value, Dwell):
             value.setup = replace(value.setup, pulsing=_pulsing(value, settings))
             recipe = _recipe(settings.clutter, settings.interference, settings.second_trip, wanted)
-            cleaned = Cleaning(value, recipe, usual_dbm)
-            measured = cleaned.measured
+            cleaning = Cleaning(value, recipe, noise_dbm)
+            measured, gain_db = cleaning.measured, 10 * math.log10(cleaning.pulses.noise_gain)
         else:
-            measured = replace(value, flags=censor.saturated_means(value))
-        gain_db = 10 * math.log10(cleaned.pulses.noise_gain) if cleaned else 0.0
-        own_dbm = self._noise.update(measured, gain_db)
-        noise_dbm = own_dbm if tracking else nominal_dbm
-        calibration = replace(
-            calibration,
-            noise_h_dbm=noise_dbm[0] + gain_db,
-            noise_v_dbm=noise_dbm[1] + gain_db if polarimetric else None,
-            nominal_noise_h_dbm=calibration.noise_h_dbm,
-            nominal_noise_v_dbm=calibration.noise_v_dbm,
+            cleaning, measured, gain_db = None, replace(value, flags=censor.saturated_means(value)), 0.0
+        if tracking:
+            noise_dbm = self._noise.update(measured, gain_db)
+        noise_h, noise_v = noise_dbm[0] + gain_db, noise_dbm[1] + gain_db
+        measured.setup = replace(
+            value.setup, calibration=replace(calibration, noise_h_dbm=noise_h, noise_v_dbm=noise_v)
         )
-        measured.setup = replace(measured.setup, calibration=calibration)
-        if cleaned:
-            cleaned.restore((noise_dbm[0] + gain_db, noise_dbm[1] + gain_db))
+        if cleaning:
+            cleaning.restore((noise_h, noise_v))
 
-        thresholds = settings.thresholds
-        ray = moments(
-            measured, min_snr_db=thresholds.snr_db, min_sqi=thresholds.sqi, mend=wanted.mend_velocity
-        )
-        if cleaned and wanted.multi_lag and settings.clutter.filter != "dc":
-            refine_weak_echo(ray, measured, cleaned.pulses)
+        least = settings.thresholds
+        ray = moments(measured, min_snr_db=least.snr_db, min_sqi=least.sqi, mend=wanted.mend_velocity)
+        if cleaning and wanted.multi_lag and settings.clutter.filter != "dc":
+            refine_weak_echo(ray, measured, cleaning.pulses, noise_measured=tracking)
         ray.fields["FLAGS"] = flag_non_weather(ray.fields, ray.setup)
-        find_clutter = cleaned is not None and settings.clutter.filter == "auto"
+        find_clutter = cleaning is not None and settings.clutter.filter == "auto"
         censor.censor(ray, despeckle=wanted.despeckle, find_clutter=find_clutter)
         if settings.spectra.enabled:
-            ray.spectra = chosen_spectra(ray, cleaned.pulses if cleaned else measured, settings)
+            ray.spectra = chosen_spectra(ray, cleaning.pulses if cleaning else measured, settings)
+        # The ray has its own noise apart, and goes on with the calibration as it was given.
+        ray.setup = value.setup
         return ray
 
 

@@ -17,7 +17,9 @@ _FEWEST_BINS, _USUAL_BINS = 8, 64
 def chosen_spectra(ray: Ray, source: Pulses | Covariances, settings: Settings) -> Spectra | None:
     """None if the settings want none of this ray. If it can't give them, `ray.unavailable` says why."""
     wanted = settings.spectra
-    gates = np.flatnonzero((ray.range_m >= wanted.from_m) & (ray.range_m <= wanted.to_m))[:: wanted.every]
+    gates = np.flatnonzero((ray.range_m >= wanted.from_m) & (ray.range_m <= wanted.to_m))[
+        :: wanted.every
+    ].copy()
     if min(ray.elevation, 180 - ray.elevation) < wanted.min_elevation_deg:
         return None
     if not gates.size:

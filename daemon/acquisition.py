@@ -67,6 +67,8 @@ class Acquisition:
                 if not await self._send(Work(measurement, now), 0 if live else None):
                     self._health.lose("overload", cause="processing can't keep up with the radar")
                 self._pulses += 0 if isinstance(measurement, Ray) else measurement.pulses
+                # A source that never waits must still let a stop through.
+                await asyncio.sleep(0)
 
     async def _send(self, message: Message, patience_s: float | None) -> bool:
         try:

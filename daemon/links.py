@@ -5,6 +5,7 @@ The format is internal: every stage must be of the same release.
 
 import time
 from collections import deque
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -120,8 +121,10 @@ class Sender:
             return len(frames), array.dtype.str, array.shape
 
         head = msgspec.msgpack.encode(message, enc_hook=set_aside)
-        self._socket.send_multipart([head, *frames], copy=False)
-        self.sent += 1
+        # There was room a moment ago, so this fails only if the next stage has just died. Waiting would hang.
+        with suppress(zmq.Again):
+            self._socket.send_multipart([head, *frames], zmq.DONTWAIT, copy=False)
+            self.sent += 1
 
     def abandon(self) -> None:
         """From any thread: discard messages from here on, so that nothing waits for a dead stage."""

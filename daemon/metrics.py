@@ -112,7 +112,7 @@ class _Collector:
         yield _family("noise_dbm", "Measured in gates without echo.", noise, "channel")
         if monitor.last:
             calibration = monitor.last.setup.calibration
-            noise = {"h": calibration.nominal_noise_h_dbm, "v": calibration.nominal_noise_v_dbm}
+            noise = {"h": calibration.noise_h_dbm, "v": calibration.noise_v_dbm}
             yield _family("calibrated_noise_dbm", "What the calibration says the noise is.", noise, "channel")
         yield _family("cpu_temperature_celsius", "Of the radar's computer.", get("cpu_temperature_c"))
         temperatures = {str(sensor): value for sensor, value in enumerate(get("temperature_counts", ()))}

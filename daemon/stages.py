@@ -80,7 +80,7 @@ class SignalLoop(Loop):
         self._pass_on(ray if isinstance(ray, Lost) else Work(ray, message.arrived, time.monotonic() - start))
         if start >= self._vitals_due and not isinstance(value, Ray) and not isinstance(ray, Lost):
             self._vitals_due = start + _VITALS_EVERY_S
-            self._pass_on(Vitals(vitals(value) | self._stage.measured_noise()))
+            self._pass_on(Vitals(vitals(value)))
 
     def _finish(self) -> None:
         self._pass_on(End())

@@ -47,9 +47,6 @@ class Calibration(Struct, frozen=True):
     zdr_offset_db: float | None = None
     # A sample this strong has driven the receiver to its limit.
     saturation_dbm: float | None = None
-    # Once the noise above is the ray's own, these keep what the calibration says.
-    nominal_noise_h_dbm: float | None = None
-    nominal_noise_v_dbm: float | None = None
 
     def of(self, channel: str) -> tuple[float, float]:
         """The offset and the noise of "h" or "v", which processing can't do without."""

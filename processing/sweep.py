@@ -30,7 +30,7 @@ class Sweep:
         times = np.array([round(ray.time * 1e6) for ray in rays], "datetime64[us]").astype("datetime64[ns]")
         dataset = xarray.Dataset(
             {
-                name: ((along, "range"), stored(rays, name, first.gates), attributes(name, first.units))
+                name: ((along, "range"), _plane(rays, name, first.gates), attributes(name, first.units))
                 for name in in_table_order({name: None for ray in rays for name in ray.fields})
             },
             coords={
@@ -63,7 +63,7 @@ def stack(rays: Sequence[Ray], name: str, gates: int) -> Floats:
     return values
 
 
-def stored(rays: Sequence[Ray], name: str, gates: int) -> NDArray[Any]:
+def _plane(rays: Sequence[Ray], name: str, gates: int) -> NDArray[Any]:
     """The same, but FLAGS is int32, as CF wants, with 0 for NaN."""
     values = stack(rays, name, gates)
     return np.nan_to_num(values).astype(np.int32) if name == "FLAGS" else values

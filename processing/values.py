@@ -131,6 +131,9 @@ class Ray(Struct, tag=True, eq=False):
     freezing_level_m: float | None = None
     alpha_db_per_deg: float | None = None
     interference: int = 0
+    # The noise that was taken from this ray.
+    noise_h_dbm: float | None = None
+    noise_v_dbm: float | None = None
     # They go out on a topic of their own.
     spectra: Spectra | None = None
 

@@ -63,6 +63,8 @@ class _RayHeader(Struct):
     pulses: int | None = None
     misfires: int = 0
     interference: int = 0
+    noise_h_dbm: float | None = None
+    noise_v_dbm: float | None = None
     system_phidp_deg: float | None = None
     freezing_level_m: float | None = None
     alpha_db_per_deg: float | None = None
@@ -145,6 +147,8 @@ def encode_ray(ray: Ray) -> list[bytes]:
         pulses=ray.pulses,
         misfires=ray.misfires,
         interference=ray.interference,
+        noise_h_dbm=ray.noise_h_dbm,
+        noise_v_dbm=ray.noise_v_dbm,
         system_phidp_deg=ray.system_phidp_deg,
         freezing_level_m=ray.freezing_level_m,
         alpha_db_per_deg=ray.alpha_db_per_deg,
@@ -212,6 +216,8 @@ def _ray(header: _RayHeader, planes: Sequence[bytes]) -> Ray:
         pulses=header.pulses,
         misfires=header.misfires,
         interference=header.interference,
+        noise_h_dbm=header.noise_h_dbm,
+        noise_v_dbm=header.noise_v_dbm,
         unavailable=header.unavailable,
         units=header.units,
         system_phidp_deg=header.system_phidp_deg,

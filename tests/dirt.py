@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from tests import truth
+from tests import truth, xpold_bytes
 from xpoldaq.chain.signal import SignalStage
 from xpoldaq.config.load import load_settings
+from xpoldaq.drivers.xpold import blocks, protocol
+from xpoldaq.drivers.xpold.configuration import Configuration
 from xpoldaq.processing.flags import flagged
+from xpoldaq.processing.setup import Scan
 
 NOISE = 10 ** (truth.NOISE_H_DBM / 10)
 
@@ -61,6 +64,15 @@ def dwell(rng, times, samples, *, trip=0, hits=0, amplitude=1.0, mode=None):
     sent = amplitude * np.exp(2j * np.pi * rng.random(len(times)))
     h, v = np.asarray(samples) * sent[:, None] + trip * np.roll(sent, 1)[:, None] + hits
     return truth.dwell(times, h, v, 0.05 * sent, mode=mode, length=32 if mode == "fft" else 16)
+
+
+def covariance_product(mode, h, v, **options):
+    """What the radar's own processor would send for truth.pattern(mode), as the driver reads it."""
+    record = xpold_bytes.configuration(mode, gates=h.shape[1] + 3, **xpold_bytes.LIKE_TRUTH[mode], **options)
+    configuration = Configuration.from_record(np.frombuffer(record, protocol.CONFIGURATION)[0])
+    block = np.frombuffer(xpold_bytes.covariance_block(mode, h, v, **options), np.uint8)
+    header = np.zeros(1, protocol.DATA_HEADER)[0]
+    return blocks.covariances(block, header, configuration, Scan())
 
 
 def stage(*settings):

@@ -83,6 +83,8 @@ def moments(measured: Covariances, *, min_snr_db: float, min_sqi: float, mend: b
         misfires=measured.misfires,
         unavailable=unavailable,
         interference=measured.interference,
+        noise_h_dbm=noise_h,
+        noise_v_dbm=None if measured.power_v is None else noise_v,
     )
 
 

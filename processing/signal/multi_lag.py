@@ -74,7 +74,8 @@ def _lags(plan: Plan) -> _Lags:
     return _Lags(np.concatenate(sets), np.cumsum([0, *map(len, sets)]), far_s, len(far))
 
 
-def refine_weak_echo(ray: Ray, measured: Covariances, pulses: Pulses) -> None:
+def refine_weak_echo(ray: Ray, measured: Covariances, pulses: Pulses, *, noise_measured: bool) -> None:
+    """A noise that is only the calibration's may be off, which the plain ZDR suffers most from."""
     setup, plan, lag = ray.setup, pulses.plan, measured.lags[0]
     if min(lag.pairs or 0, setup.gates) < WIDTH:
         return
@@ -85,10 +86,11 @@ def refine_weak_echo(ray: Ray, measured: Covariances, pulses: Pulses) -> None:
     least = _LEAST_FAR ** ((lag.pri_s / lags.far_s) ** 2)
     most_lost = _MOST_LOST * (2 * lag.pri_s / lags.far_s) / (4 if spectral and dual else 1)
     bounds = least, most_lost, 10 ** (_WIDTH_SNR_DB[spectral, dual] / 10)
+    least_for_zdr = _LEAST_FOR_ZDR if noise_measured else _LEAST_FOR_RHOHV
     noise_mw = 10 ** (setup.calibration.of("h")[1] / 10)
     fields = ray.fields
     seen = lag.power, lag.product, fields["FLAGS"], 1 / noise_mw
-    if not _choose(*seen, *bounds, polarimetric, setup.stride, chosen):
+    if not _choose(*seen, *bounds, least_for_zdr, polarimetric, setup.stride, chosen):
         return
     to_m_s = setup.site.wavelength_m / (4 * math.pi) * math.sqrt(2 / (lags.far_s**2 - lag.pri_s**2))
     zdr, rhohv = (fields[name] if polarimetric else fields["WRADH"].copy() for name in ("ZDR", "RHOHV"))
@@ -101,7 +103,7 @@ def refine_weak_echo(ray: Ray, measured: Covariances, pulses: Pulses) -> None:
     given("float32"),
     given("complex64"),
     given("float32"),
-    *4 * [scalar("float64")],
+    *5 * [scalar("float64")],
     scalar("boolean"),
     scalar("int64"),
     written("float32", 2),
@@ -114,6 +116,7 @@ def _choose(
     least: float,
     most_lost: float,
     width_snr: float,
+    least_for_zdr: float,
     polarimetric: bool,
     stride: int,
     chosen: Floats,
@@ -147,7 +150,7 @@ def _choose(
         rhohv = weak * above(coherent, signal * _LEAST_FOR_RHOHV) * polarimetric
         store(chosen, _FOR_WIDTH, gate, width)
         store(chosen, _FOR_RHOHV, gate, rhohv)
-        zdr = above(coherent, signal * _LEAST_FOR_ZDR) * above(count * _HIGHEST_ZDR_SNR, signal)
+        zdr = above(coherent, signal * least_for_zdr) * above(count * _HIGHEST_ZDR_SNR, signal)
         store(chosen, _FOR_ZDR, gate, rhohv * zdr)
         found |= anywhere(width + rhohv)
     return found

@@ -17,7 +17,7 @@ from ..lanes import WIDTH, above, abs2, if_at_least, load, only, padded, spread,
 from ..setup import Complexes, Floats
 from ..values import Covariances
 
-_ALTERED = int(Flag.CLUTTER_FILTERED | Flag.SECOND_TRIP_REMOVED | Flag.SECOND_TRIP_REMAINS | Flag.SATURATED)
+_ALTERED = int(Flag.SECOND_TRIP_REMOVED | Flag.SECOND_TRIP_REMAINS | Flag.SATURATED)
 # Scores are squared correlations over what noise gives them: for one gate, then over a window of gates.
 _GATE, _MEAN, _SUMMED, _HALF_WINDOW = 7.0, 1.7, 4.0, 6
 _FEWEST_GATES, _FEWEST_SAMPLES = 12, 1_000
@@ -64,11 +64,6 @@ class NoiseTracker:
     def __init__(self) -> None:
         self._nominal_dbm = self._running_dbm = (math.nan, math.nan)
         self._recent: deque[tuple[float, float]] = deque(maxlen=_RAYS_KEPT)
-        self._reading: dict[str, float] = {}
-
-    def take_reading(self) -> dict[str, float]:
-        reading, self._reading = self._reading, {}
-        return reading
 
     def running(self, nominal_dbm: tuple[float, float]) -> tuple[float, float]:
         """It starts from the calibration's noise, and again whenever that changes."""
@@ -88,7 +83,6 @@ class NoiseTracker:
         self._recent.append(own)
         h, v = zip(*self._recent, strict=True)
         self._running_dbm = median(h), median(v)
-        self._reading = dict(zip("h" if measured.power_v is None else "hv", self._running_dbm, strict=False))
         return own[0] + trust * (running[0] - own[0]), own[1] + trust * (running[1] - own[1])
 
 

@@ -5,6 +5,7 @@ from msgspec.structs import replace
 from tests import truth
 from tests.truth import MODES, assert_unbiased, process
 from xpoldaq.processing.errors import InputError
+from xpoldaq.processing.flags import Flag
 from xpoldaq.processing.setup import Calibration
 
 GATES = 4000
@@ -114,7 +115,8 @@ def test_the_noise_that_the_filter_takes_is_allowed_for():
 
 def test_noise_is_censored():
     ray = process(simulate("pp", snr_db=-100))
-    assert all(np.isnan(ray[name]).all() for name in ray.fields.keys() - {"SNRH", "SNRV", "SQIH"})
+    assert all(np.isnan(ray[name]).all() for name in ray.fields.keys() - {"SNRH", "SNRV", "SQIH", "FLAGS"})
+    assert (ray["FLAGS"] == Flag.WEAK).mean() > 0.999
     assert np.mean(ray["SQIH"]) < 0.15
 
 
@@ -142,6 +144,7 @@ def test_a_dwell_of_misfires_gives_an_empty_ray(mode):
     dwell.transmit[:] = 0
     ray = process(dwell, "clutter.filter=dc")
     assert ray.misfires == 128
+    assert (ray.fields.pop("FLAGS") == Flag.WEAK).all()
     assert all(np.isnan(values).all() for values in ray.fields.values())
 
 

@@ -22,7 +22,7 @@ from ..pulses import Pulses, prepare
 from . import regression, restoration, trip_removal
 from .batch import batch_gates, gather
 from .interference import Hits
-from .notch import interleaved
+from .notch import interleaving
 from .regression import ORDER, REMOVED_H, Basis, Removed
 from .survey import FEWEST_PULSES, Doubts, Search, survey
 
@@ -69,9 +69,14 @@ class Cleaning:
         add_spectra(self.measured, pulses, sums)
 
     def restore(self, noise_dbm: tuple[float, float]) -> None:
+        """With the ray's own noise, in place of the rough one."""
         if self._fit and self._recipe.clutter != "dc":
-            known = _milliwatts(noise_dbm), self._recipe.max_suppression_db
-            restoration.restore(self.measured, self.pulses, self._sums, self._fit, self._removed, *known)
+            noise_mw, work = _milliwatts(noise_dbm), (self.pulses, self._sums, self._fit, self._removed)
+            more_mw = noise_mw[0] - self._noise_mw[0], noise_mw[1] - self._noise_mw[1]
+            if (gates := restoration.return_noise(*work, more_mw)).size:
+                restoration.return_weather(
+                    self.measured, *work, gates, noise_mw, self._recipe.max_suppression_db
+                )
 
     def _clean(self, width_hz: float | None) -> None:
         pulses, setup, recipe, count = self.pulses, self.pulses.setup, self._recipe, len(self.pulses.rows)
@@ -79,7 +84,7 @@ class Cleaning:
         others = (
             recipe.interference,
             recipe.second_trip,
-            interleaved(pulses.times_s, setup.pulsing.pri_us),
+            interleaving(pulses.times_s.tobytes(), setup.pulsing.pri_us),
         )
         search = Search(
             (width_hz or 0.0) * detecting,
@@ -98,6 +103,8 @@ class Cleaning:
         for start in range(0, len(doubts.gates), size):
             self._clean_batch(doubts.part(slice(start, start + size)), again)
         self.measured.interference = len(self._hit)
+        if self._fit and recipe.clutter != "dc":
+            restoration.return_noise(pulses, self._sums, self._fit, self._removed, self._noise_mw)
 
     def _clean_batch(self, doubts: Doubts, again: Search) -> None:
         gates, count = doubts.gates, len(doubts.gates)

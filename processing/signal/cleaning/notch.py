@@ -36,7 +36,7 @@ from ...lanes import (
 )
 from ...setup import Complexes, Floats
 from ..pairs import CROSS, PAIRED_POWER, POWER_H, PRODUCT
-from ..pattern import Indices, Plan, Times, pairing_of, runs
+from ..pattern import Indices, Plan, pairing_of, runs
 from ..pulses import Pulses, Sums
 from .projection import CHUNK, H, V, energy, in_chunks, project, room_for_terms, scale, subtract
 
@@ -63,8 +63,13 @@ class Part:
     basis: Floats
 
 
-def interleaved(times_s: Times, pri_us: tuple[float, ...]) -> bool:
-    return not _long_runs(times_s.tobytes(), pri_us)
+@lru_cache(maxsize=16)
+def interleaving(times: bytes, pri_us: tuple[float, ...]) -> float:
+    """The mean number of pulses in a row that follow the same interval. Zero if some runs can be notched."""
+    if _long_runs(times, pri_us):
+        return 0.0
+    pairing = pairing_of(np.frombuffer(times), pri_us)
+    return len(pairing) / (1 + int(np.count_nonzero(np.diff(pairing))))
 
 
 @lru_cache(maxsize=16)

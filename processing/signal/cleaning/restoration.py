@@ -29,22 +29,26 @@ _HIGHEST_GAIN = 10.0
 _RESIDUE_SUPPRESSION, _RESIDUE_COHERENCE, _RESIDUE_LIKENESS = 30.0, 0.45, 0.7
 
 
-def restore(
+def return_noise(
+    pulses: Pulses, sums: Sums, fit: Basis, removed: Removed, noise_mw: tuple[float, float]
+) -> Indices:
+    """Add the share of that noise which the filter took to each gate's sums. Returns the filtered gates."""
+    return _add_noise(removed.planes, noise_taken(pulses.plan, fit), *noise_mw, sums.powers, sums.products)
+
+
+def return_weather(
     measured: Covariances,
     pulses: Pulses,
     sums: Sums,
     fit: Basis,
     removed: Removed,
+    gates: Indices,
     noise_mw: tuple[float, float],
     max_suppression_db: float,
 ) -> None:
-    """Rewrite the filtered gates' sums, and so `measured`, as if they had had weather and noise alone."""
+    """Rewrite those gates' sums, and so `measured`, as if they had had weather and noise alone."""
     assert measured.flags is not None
     plan, wavelength_m = pulses.plan, pulses.setup.site.wavelength_m
-    taken = noise_taken(plan, fit)
-    gates = _add_noise(removed.planes, taken, *noise_mw, sums.powers, sums.products)
-    if not gates.size:
-        return
     seen = pulse_pair(measured.lags, noise_mw[0], wavelength_m)
     table = response(pulses.times_s[: pulses.stretch].tobytes(), pulses.setup.pulsing.pri_us, wavelength_m)
     _restore(
@@ -54,7 +58,7 @@ def restore(
         seen.velocity,
         seen.width,
         seen.coherence,
-        taken,
+        noise_taken(plan, fit),
         plan.followers,
         *table,
         *noise_mw,
@@ -69,7 +73,6 @@ def restore(
 def _add_noise(
     removed: Floats, taken: Floats, noise_h: float, noise_v: float, powers: Floats, products: Complexes
 ) -> Indices:
-    """Returns the gates that were filtered."""
     gates, count = np.empty(removed.shape[1], np.int64), 0
     for gate in range(len(gates)):
         order = int(removed[ORDER, gate])

@@ -28,7 +28,8 @@ class Search(NamedTuple):
     every_gate: bool
     interference: bool
     second_trip: bool
-    interleaved: bool
+    # As notch.interleaving gives it.
+    interleaving: float
     dc_filter: bool
     # From a gate to the neighbours that have a say. Zero judges each gate alone.
     stride: int
@@ -48,10 +49,24 @@ class Doubts(NamedTuple):
 def survey(pulses: Pulses, sums: Sums, gates: int, noise_mw: tuple[float, float], search: Search) -> Doubts:
     plan = pulses.plan
     step_rad = 2e-6 * math.pi * search.clutter_hz * pulses.setup.pulsing.pri_us[0]
-    pattern = plan.followers, pulses.trip_pairs, len(plan.edges) - 1
-    wanted = search.every_gate, search.interference, search.second_trip, search.interleaved, search.dc_filter
-    known = gates, *noise_mw, step_rad, pulses.polarimetric
-    return Doubts(*_survey(sums.powers, sums.products, *pattern, *known, *wanted, search.stride))
+    found = _survey(
+        sums.powers,
+        sums.products,
+        plan.followers,
+        pulses.trip_pairs,
+        len(plan.edges) - 1,
+        gates,
+        *noise_mw,
+        step_rad,
+        pulses.polarimetric,
+        search.every_gate,
+        search.interference,
+        search.second_trip,
+        search.dc_filter,
+        search.interleaving,
+        search.stride,
+    )
+    return Doubts(*found)
 
 
 @kernel(
@@ -61,7 +76,8 @@ def survey(pulses: Pulses, sums: Sums, gates: int, noise_mw: tuple[float, float]
     given("float32"),
     *2 * [scalar("int64")],
     *3 * [scalar("float64")],
-    *6 * [scalar("boolean")],
+    *5 * [scalar("boolean")],
+    scalar("float64"),
     scalar("int64"),
 )
 def _survey(
@@ -78,8 +94,8 @@ def _survey(
     every_gate: bool,
     interference: bool,
     second_trip: bool,
-    interleaved: bool,
     dc_filter: bool,
+    interleaving: float,
     stride: int,
 ) -> tuple[Indices, Floats, Mask, Mask]:
     pulses, rows = followers[0] + followers[1] + followers[2], np.zeros((4, gates), np.float32)
@@ -101,7 +117,7 @@ def _survey(
     if interference and pulses >= FEWEST_PULSES:
         find_spikes(powers, pulses, dc_filter, spiky)
     if second_trip:
-        find_second_trip(powers, products, followers, trip_pairs, interleaved, dc_filter, stride, folded)
+        find_second_trip(powers, products, followers, trip_pairs, interleaving, dc_filter, stride, folded)
 
     chosen, marks, count = np.empty(gates, np.int64), np.empty((2, gates), np.bool_), 0
     for gate in range(gates):

@@ -45,7 +45,7 @@ def find_second_trip(
     products: Complexes,
     followers: Indices,
     trip_pairs: Floats,
-    interleaved: bool,
+    interleaving: float,
     dc_filter: bool,
     stride: int,
     found: Floats,
@@ -63,9 +63,10 @@ def find_second_trip(
                 store(scores, 0, margin + gate, load(products, SECOND_TRIP + pri, gate) / power)
             _judge(scores, stride, found)
     for one, other in ((0, 1), (0, 2), (1, 2)):
-        if interleaved and min(followers[one], followers[other]) >= FEWEST_FOLLOWERS:
-            # A real score needs a variance of a half to pass as seldom as a complex one.
-            scale = 1 / math.sqrt(2 / followers[one] + 2 / followers[other]) + 0j
+        if interleaving and min(followers[one], followers[other]) >= FEWEST_FOLLOWERS:
+            # A real score needs a variance of a half to pass as seldom as a complex one. Pulses in a row fade
+            # together.
+            scale = 1 / math.sqrt(2 * interleaving * (1 / followers[one] + 1 / followers[other])) + 0j
             for gate in range(0, len(found), WIDTH):
                 ratio = _mean_power(powers, followers, one, gate) / _mean_power(
                     powers, followers, other, gate

@@ -14,7 +14,7 @@ from ...setup import Floats
 from ..pairs import CROSS, PEAK_H, POWER_H, POWER_V, PRODUCT, SECOND_TRIP
 from ..pattern import Indices
 from ..pulses import Pulses, Sums
-from .notch import interleaved, notch
+from .notch import interleaving, notch
 from .trip_detection import FEWEST_FOLLOWERS
 
 _REMOVED, _REMAINS = np.int32(Flag.SECOND_TRIP_REMOVED), np.int32(Flag.SECOND_TRIP_REMAINS)
@@ -32,7 +32,7 @@ def mend(
     `disturbed` is the share of each one's samples that earlier steps took, which smears the second trip.
     """
     count, before = len(columns), sums.powers[POWER_H, columns]
-    in_groups = interleaved(batch.times_s, batch.setup.pulsing.pri_us)
+    in_groups = interleaving(batch.times_s.tobytes(), batch.setup.pulsing.pri_us)
     found, kept = _leave_out(batch, count, noise_mw) if in_groups else notch(batch, count)
     powers, products = found.powers[:, :count], found.products[:, :count]
     after = powers[POWER_H]
