@@ -11,10 +11,12 @@ from ..processing.errors import InputError
 from ..processing.setup import DUAL_PRI_MODES, SPECTRAL_MODES, Calibration, Pulsing, Setup
 from ..processing.signal import censor, pattern
 from ..processing.signal.cleaning.clean import Cleaning, Recipe
+from ..processing.signal.error_bars import PLAIN, Treatment, add_error_bars
 from ..processing.signal.moments import moments
 from ..processing.signal.multi_lag import refine_weak_echo
 from ..processing.signal.noise import NoiseTracker
 from ..processing.signal.non_weather import flag_non_weather
+from ..processing.signal.sampling import Sampling
 from ..processing.values import Covariances, Dwell, Measurement, Ray
 from .spectra import chosen_spectra
 
@@ -68,16 +70,31 @@ class SignalStage:
 
         least = settings.thresholds
         ray = moments(measured, min_snr_db=least.snr_db, min_sqi=least.sqi, mend=wanted.mend_velocity)
+        lagged = None
         if cleaning and wanted.multi_lag and settings.clutter.filter != "dc":
-            refine_weak_echo(ray, measured, cleaning.pulses, noise_measured=tracking)
+            lagged = refine_weak_echo(ray, measured, cleaning.pulses, noise_measured=tracking)
         ray.fields["FLAGS"] = flag_non_weather(ray.fields, ray.setup)
         find_clutter = cleaning is not None and settings.clutter.filter == "auto"
         censor.censor(ray, despeckle=wanted.despeckle, find_clutter=find_clutter)
+        treatment = PLAIN if lagged is None else Treatment(PLAIN.gain, PLAIN.kept, lagged[0], lagged[1])
+        if cleaning:
+            treatment = Treatment(cleaning.gain, cleaning.kept, *treatment[2:])
+        if isinstance(value, Dwell):
+            add_error_bars(ray, measured, _sampling(value.pulse_times_s, measured), treatment, (0.0,) * 6)
         if settings.spectra.enabled:
             ray.spectra = chosen_spectra(ray, cleaning.pulses if cleaning else measured, settings)
         # The ray has its own noise apart, and goes on with the calibration as it was given.
         ray.setup = value.setup
         return ray
+
+
+def _sampling(times_s: pattern.Times, measured: Covariances) -> Sampling:
+    pulsing = measured.setup.pulsing
+    return Sampling(
+        *pattern.steady(times_s.tobytes(), pulsing),
+        measured.setup.site.wavelength_m,
+        pulsing.fft_length if any(lag.spectrum is not None for lag in measured.lags) else None,
+    )
 
 
 @lru_cache(maxsize=4)

@@ -106,3 +106,16 @@ def biases(ray, **moments):
     found = {name: values[np.isfinite(values)] for name, values in errors(ray, **moments).items()}
     means = {name: float(values.mean()) if values.size else np.nan for name, values in found.items()}
     return means | {"DBZH": 10 * np.log10(means["DBZH"]), "kept": found["DBZH"].size / ray.gates}
+
+
+def bars_over_scatter(rays, **weather):
+    """The RMS of each _SD field over the real scatter of its moment, unless that is mostly censored."""
+    found = {}
+    for name in truth.LIMITS:
+        wrong = np.concatenate([errors(ray, **weather)[name] for ray in rays])
+        bars = np.concatenate([ray[f"{name}_SD"] for ray in rays])
+        if np.isfinite(wrong).mean() > 0.5:
+            found[name] = np.sqrt(np.nanmean(bars**2)) / np.nanstd(
+                10 * np.log10(wrong) if name == "DBZH" else wrong
+            )
+    return found

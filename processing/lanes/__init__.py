@@ -5,7 +5,7 @@ code five times slower. These values are explicit vectors of float32 instead, re
 against each other and against scalars. LLVM splits them to suit the processor, so they work on any.
 """
 
-from .arithmetic import WIDTH, abs2, conj, fabs, if_at_least, imag, real, rint, spread, sqrt, total
+from .arithmetic import WIDTH, abs2, conj, fabs, if_at_least, imag, largest, real, rint, spread, sqrt, total
 from .functions import above, anywhere, at_least, at_most, decibels, log, only, phase, phasor, ramp, unit
 from .memory import fetch, keep, load, padded, prefetch, put, scratch, store, take, touch
 
@@ -23,6 +23,7 @@ __all__ = [
     "if_at_least",
     "imag",
     "keep",
+    "largest",
     "load",
     "log",
     "only",

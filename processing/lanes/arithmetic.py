@@ -158,18 +158,20 @@ def _from_llvm(name: str) -> Any:
 sqrt, rint, fabs = _from_llvm("sqrt"), _from_llvm("rint"), _from_llvm("fabs")
 
 
-@operation
-def total(_: Any, x: Any) -> Any:
-    """The sum of the real lanes, as a scalar."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        (vector,) = parts_of(context, builder, x, values[0])
+def _across(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (vector,) = parts_of(context, builder, signature.args[0], values[0])
         for apart in (8, 4, 2, 1):
             swapped = shuffle(builder, vector, vector, [lane ^ apart for lane in range(WIDTH)])
-            vector = builder.fadd(vector, swapped)
+            vector = combine(builder, vector, swapped)
         return builder.extract_element(vector, INT(0))
 
-    return types.float32(x), generate
+    return operation(lambda _, x: (types.float32(x), generate))
+
+
+# Of the real lanes, as a scalar. The largest is for lanes with no NaN.
+total = _across(lambda builder, a, b: builder.fadd(a, b))
+largest = _across(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
 @operation

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import given, kernel, scalar, written
+from ..compiled import given, helper, kernel, scalar, written
 from ..flags import Flag
 from ..setup import Floats
 from ..values import Covariances, Ray
@@ -28,6 +28,8 @@ _FILTERED, _CLUTTER, _NON_WEATHER = (
 )
 # Speed plus width. No weather that has passed the filter is as still as the first.
 _STILL_M_S, _SWAYING_M_S = 0.35, 1.0
+_RAGGED_DEG = 35.0
+_ABSENT = np.zeros(0, np.float32)
 
 
 def saturated_samples(measured: Covariances, sums: Sums, *, dc_filter: bool) -> NDArray[np.bool_]:
@@ -59,22 +61,39 @@ def _limit_mw(measured: Covariances) -> float:
 
 def censor(ray: Ray, *, despeckle: bool, find_clutter: bool) -> None:
     """With `find_clutter`, still echo that is not weather counts as clutter, filtered or not."""
-    blank = _judge(ray["FLAGS"], ray["VRADH"], ray["WRADH"], find_clutter, _SPECKLE_GATES * despeckle)
+    blank = _judge(
+        ray["FLAGS"],
+        ray.fields.get("PHIDP", _ABSENT),
+        ray["VRADH"],
+        ray["WRADH"],
+        find_clutter,
+        _SPECKLE_GATES * despeckle,
+    )
     for name in _BLANKED if blank.size else ():
         if name in ray:
             ray[name][blank] = np.nan
 
 
-@kernel(written("float32"), given("float32"), written("float32"), scalar("boolean"), scalar("int64"))
-def _judge(flags: Floats, velocity: Floats, width: Floats, find_clutter: bool, speckle_gates: int) -> Indices:
+@helper
+def _ragged(phidp: Floats, gate: int) -> bool:
+    """Whether ΦDP leaps to both sides, as it does over the ground and not in a melting layer."""
+    for beside in (gate - 1, gate + 1):
+        if 0 <= beside < len(phidp) and 180 - abs(abs(phidp[beside] - phidp[gate]) - 180) < _RAGGED_DEG:
+            return False
+    return True
+
+
+@kernel(written("float32"), *2 * [given("float32")], written("float32"), scalar("boolean"), scalar("int64"))
+def _judge(
+    flags: Floats, phidp: Floats, velocity: Floats, width: Floats, find_clutter: bool, speckle_gates: int
+) -> Indices:
     """The gates to blank. Speckle is an echo of up to `speckle_gates` with two empty gates on each side."""
     bits, blank = np.empty(len(flags), np.int32), np.empty(len(flags), np.int64)
     for gate in range(len(flags)):
         own, motion = np.int32(flags[gate]), abs(velocity[gate]) + width[gate]
-        if own & _FILTERED:
-            remains = bool(own & _NON_WEATHER) or motion < _STILL_M_S
-        else:
-            remains = find_clutter and bool(own & _NON_WEATHER) and motion < _SWAYING_M_S
+        remains = bool(own & _FILTERED) and motion < _STILL_M_S
+        if own & _NON_WEATHER and (own & _FILTERED or (find_clutter and motion < _SWAYING_M_S)):
+            remains = remains or _ragged(phidp, gate)
         bits[gate] = own | _CLUTTER * remains
         if own & _SECOND_TRIP:
             width[gate] = np.nan

@@ -36,7 +36,7 @@ from ..lanes import (
 )
 from ..setup import SPECTRAL_MODES, Complexes, Floats
 from ..values import Covariances, Ray
-from .pattern import Indices, Plan, matches
+from .pattern import Indices, Plan, far_pairs
 from .pulses import Pulses
 from .tiles import read_tile, tile_lanes, tile_rows
 
@@ -63,22 +63,21 @@ class _Lags:
 
 @lru_cache(maxsize=32)
 def _lags(plan: Plan) -> _Lags:
-    spans, far = plan.times_s[2:] - plan.times_s[:-2], np.zeros(0, np.int64)
-    # The shortest of the common spans.
-    for span in np.sort(spans)[[0, len(spans) // 8, len(spans) // 3]] if spans.size else ():
-        if (found := np.flatnonzero(matches(spans, span))).size >= max(len(spans) / 4, 4):
-            far = found + 2
-            break
+    far, far_s = far_pairs(plan.times_s)
     sets = [np.flatnonzero(plan.pairing == 0), np.flatnonzero(plan.pairing == 1), far]
-    far_s = float(spans[far[0] - 2]) if far.size else math.inf
     return _Lags(np.concatenate(sets), np.cumsum([0, *map(len, sets)]), far_s, len(far))
 
 
-def refine_weak_echo(ray: Ray, measured: Covariances, pulses: Pulses, *, noise_measured: bool) -> None:
-    """A noise that is only the calibration's may be off, which the plain ZDR suffers most from."""
+def refine_weak_echo(
+    ray: Ray, measured: Covariances, pulses: Pulses, *, noise_measured: bool
+) -> Floats | None:
+    """Returns 1 at the gates whose width was replaced and, in the next row, whose ρhv was.
+
+    A noise that is only the calibration's may be off, which the plain ZDR suffers most from.
+    """
     setup, plan, lag = ray.setup, pulses.plan, measured.lags[0]
     if min(lag.pairs or 0, setup.gates) < WIDTH:
-        return
+        return None
     lags, chosen = _lags(plan), np.empty((3, padded(setup.gates)), np.float32)
     # With gaps, the lags have fewer products than the powers have samples, and lose their lead.
     polarimetric = pulses.polarimetric and len(lags.later) - lags.far_pairs >= 0.8 * len(plan.pulses)
@@ -91,12 +90,13 @@ def refine_weak_echo(ray: Ray, measured: Covariances, pulses: Pulses, *, noise_m
     fields = ray.fields
     seen = lag.power, lag.product, fields["FLAGS"], 1 / noise_mw
     if not _choose(*seen, *bounds, least_for_zdr, polarimetric, setup.stride, chosen):
-        return
+        return None
     to_m_s = setup.site.wavelength_m / (4 * math.pi) * math.sqrt(2 / (lags.far_s**2 - lag.pri_s**2))
     zdr, rhohv = (fields[name] if polarimetric else fields["WRADH"].copy() for name in ("ZDR", "RHOHV"))
     zdr_db = setup.calibration.zdr_db if polarimetric else 0.0
     samples = pulses.h, pulses.v, pulses.first_gate, pulses.rows, pulses.turns, lags.later, lags.edges
     _estimate(*samples, chosen, to_m_s, zdr_db, fields["WRADH"], rhohv, zdr, fields["FLAGS"])
+    return chosen
 
 
 @kernel(

@@ -11,7 +11,7 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import given, kernel, scalar
+from ..compiled import given, helper, kernel, scalar
 from ..flags import Flag
 from ..lanes import WIDTH, above, abs2, if_at_least, load, only, padded, spread, sqrt, store, take, total
 from ..setup import Complexes, Floats
@@ -24,6 +24,8 @@ _FEWEST_GATES, _FEWEST_SAMPLES = 12, 1_000
 _RAYS_KEPT = 63
 # How far one ray's noise usually is from the running value.
 _WANDER_DB = 0.1
+# With one channel, a greater rise is more likely to be a wide echo.
+_LONE_RISE_DB = 4.0
 
 
 def measure(measured: Covariances) -> tuple[tuple[float, float], float] | None:
@@ -77,6 +79,8 @@ class NoiseTracker:
         if (found := measure(measured)) is None:
             return self._running_dbm
         own, error_db = (found[0][0] - gain_db, found[0][1] - gain_db), found[1]
+        if measured.power_v is None and own[0] > self._running_dbm[0] + _LONE_RISE_DB:
+            return self._running_dbm
         running, spread_db = self._running_dbm, math.hypot(error_db, _WANDER_DB)
         steady = self._recent and max(abs(own[0] - running[0]), abs(own[1] - running[1])) < 3 * spread_db
         trust = (error_db / spread_db) ** 2 if steady else 0.0
@@ -84,6 +88,17 @@ class NoiseTracker:
         h, v = zip(*self._recent, strict=True)
         self._running_dbm = median(h), median(v)
         return own[0] + trust * (running[0] - own[0]), own[1] + trust * (running[1] - own[1])
+
+
+@helper
+def _within(rows: Floats, gates: int, low: float, high: float) -> tuple[float, float, float]:
+    """How many of the candidates have H's power in that span, and their mean powers."""
+    count, summed_h, summed_v = spread(0.0), spread(0.0), spread(0.0)
+    for gate in range(0, gates, WIDTH):
+        inside = above(load(rows, 1, gate), low) * above(high, load(rows, 1, gate))
+        count, summed_h = count + inside, summed_h + load(rows, 1, gate) * inside
+        summed_v += load(rows, 2, gate) * inside
+    return total(count), total(summed_h) / total(count), total(summed_v) / total(count)
 
 
 @kernel(
@@ -142,24 +157,18 @@ def _quiet_means(
         store(rows, 1, gate, if_at_least(quiet, 1, take(power_h, gate), 0))
         store(rows, 2, gate, if_at_least(quiet, 1, take(power_v, gate), 0))
 
-    # What is left may still be uneven, as with incoherent echo. Noise is the lowest level that many gates
-    # share.
-    reach = 1 + 3.2 / math.sqrt(pulses) + 3 / pulses
-    level, level_v, found = math.inf, 0.0, 0.0
-    candidates = 0.0
-    for turn in range(13):
-        count, summed_h, summed_v = spread(0.0), spread(0.0), spread(0.0)
-        # Go down from the mean first, then settle.
-        low, high = (0.0, level) if turn < 3 else (level / reach**1.3, level * reach)
-        for gate in range(0, gates, WIDTH):
-            inside = above(load(rows, 1, gate), low) * above(high * 1.000001, load(rows, 1, gate))
-            count, summed_h = count + inside, summed_h + load(rows, 1, gate) * inside
-            summed_v += load(rows, 2, gate) * inside
-        if turn > 3 and total(count) == found:
+    # What is left may still be uneven, as with incoherent echo or a blanked receiver. Noise is the lowest
+    # level that a good share of those gates have.
+    candidates, level, level_v = _within(rows, gates, 0.0, math.inf)
+    for _ in range(3):
+        found, lower, level_v = _within(rows, gates, 0.0, level)
+        level = lower if found > 0.3 * candidates else level
+    reach, found = 1 + 3.2 / math.sqrt(pulses) + 3 / pulses, 0.0
+    for _ in range(10):
+        before = found
+        found, level, level_v = _within(rows, gates, level / reach**1.3, level * reach)
+        if found == before:
             break
-        found = total(count)
-        candidates = max(candidates, found)
-        level, level_v = total(summed_h) / found, total(summed_v) / found
     # If few of the gates are quiet, they are the tail of an echo that is weak or wide.
     # With one channel, a wide echo is as incoherent as noise, and only its unevenness gives it away.
     even = found > 0.5 * candidates or found > 0.25 * gates or polarimetric

@@ -1,5 +1,7 @@
 """Pulse patterns: the times of each mode's pulses, and what a run of times allows to be paired."""
 
+import math
+from collections import deque
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -19,6 +21,7 @@ _MAX_STAGGER = 1.9
 _DEFAULT_FFT_LENGTH = 64
 MIN_FFT_LENGTH = 4
 UNPAIRED = -1
+_recent: deque[tuple[object, Times, tuple[bytes, tuple[float, ...]]]] = deque(maxlen=16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +47,44 @@ class Plan:
 
     def blocks(self, pri: int, length: int) -> Indices:
         """Starts, in `pulses`, of evenly spaced blocks that cover each run and overlap by about half."""
-        starts: list[int] = []
-        for first, count in runs(self.pairing == pri):
-            spare = count + 1 - length
-            if spare >= 0:
-                steps = round(2 * spare / length)
-                starts += [first - 1 + spare * step // max(steps, 1) for step in range(steps + 1)]
-        return np.array(starts, dtype=np.int64)
+        return block_starts(self.pairing == pri, length)
+
+
+def block_starts(paired: NDArray[np.bool_], length: int, *, overlapping: bool = True) -> Indices:
+    starts: list[int] = []
+    for first, count in runs(paired):
+        spare = count + 1 - length
+        if spare >= 0 and overlapping:
+            steps = round(2 * spare / length)
+            starts += [first - 1 + spare * step // max(steps, 1) for step in range(steps + 1)]
+        elif spare >= 0:
+            starts += range(first - 1, first + spare, length)
+    return np.array(starts, dtype=np.int64)
+
+
+def far_pairs(times_s: Times) -> tuple[Indices, float]:
+    """The pulses that are the shortest common time after the one but last before them, and that time."""
+    spans = times_s[2:] - times_s[:-2]
+    for span in np.sort(spans)[[0, len(spans) // 8, len(spans) // 3]] if spans.size else ():
+        if (found := np.flatnonzero(matches(spans, span))).size >= max(len(spans) / 4, 4):
+            return found + 2, float(span)
+    return np.zeros(0, np.int64), math.inf
+
+
+@lru_cache(maxsize=16)
+def steady(times: bytes, pulsing: Pulsing) -> tuple[bytes, tuple[float, ...]]:
+    """The times and PRIs of a recent pattern that is this one but for jitter or a few lost pulses.
+
+    Tables that are slow to make then serve again.
+    """
+    times_s, kind = np.frombuffer(times), (pulsing.mode, pulsing.fft_length, len(pulsing.pri_us))
+    marks = np.array([*pulsing.pri_us, times_s[-1] - times_s[0], len(times_s)])
+    tolerances = np.array([*(PRI_TOLERANCE for _ in pulsing.pri_us), 0.05, 0.1])
+    for known_kind, known, pattern in tuple(_recent):
+        if known_kind == kind and (np.abs(marks - known) <= tolerances * known).all():
+            return pattern
+    _recent.appendleft((kind, marks, (times, pulsing.pri_us)))
+    return times, pulsing.pri_us
 
 
 def plan_dwell(

@@ -9,9 +9,11 @@ from msgspec.structs import replace
 from tests import dirt, truth
 from tests.truth import MODES
 from xpoldaq.processing.flags import Flag, flagged
+from xpoldaq.processing.setup import Beam
 from xpoldaq.processing.signal.cleaning import regression, response
 from xpoldaq.processing.signal.cleaning.batch import gather
 from xpoldaq.processing.signal.pulses import prepare
+from xpoldaq.processing.signal.sampling import variances
 
 GATES = 3000
 
@@ -84,12 +86,53 @@ def test_rain_across_the_beam_is_left_alone(width):
     np.testing.assert_allclose(ray["DBZH"][untouched], plain["DBZH"][untouched], atol=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("pulses", "width", "rhohv"), [(8, 1, 0.98), (8, 2, 0.98), (16, 0.5, 0.98), (64, 0.5, 0.88)]
+)
+def test_so_is_rain_in_a_short_dwell_and_the_melting_layer(pulses, width, rhohv):
+    dwell = cluttered(times=dirt.even(pulses), snr_db=35, velocity=0, width=width, rhohv=rhohv)
+    found = dirt.biases(dirt.process(dwell), snr_db=35)
+    assert found["kept"] > 0.95
+    assert abs(found["DBZH"]) < 0.3
+
+
+def test_a_slow_tone_in_a_short_dwell_is_not_clutter():
+    tone = np.exp(0.3j * np.arange(8))[:, None] * np.geomspace(0.001, 1, 16)
+    dwell = replace(truth.dwell(dirt.even(8), tone, tone / 2), beam=Beam(0, 0, 0, azimuth_rate=250))
+    assert dirt.share(dirt.process(dwell), Flag.CLUTTER_FILTERED) == 0
+
+
+@pytest.mark.parametrize(
+    ("velocity", "csr_db", "z_db"), [(6, 50, 0.5), (0, 40, 1.5), (6, 30, 0.5), (0, 25, 1.5)]
+)
+def test_no_faded_gate_of_clutter_as_smooth_as_rain_slips_through(velocity, csr_db, z_db):
+    rng, times = np.random.default_rng(0), dirt.even()
+    ground = dirt.echo(rng, times, 20_000, 20 + csr_db, velocity=0, width=0.1, rhohv=1)
+    dwell = dirt.dwell(rng, times, truth.weather(rng, times, 20_000, velocity=velocity) + ground)
+    assert_recovered(dirt.process(dwell), velocity, z_db)
+
+
+def test_lost_pulses_and_jitter_make_no_new_tables():
+    rng, stage = np.random.default_rng(0), dirt.stage()
+    stage.process(cluttered(times=dirt.even(100), gates=20, csr_db=40))
+    made = response.response.cache_info().misses, variances.cache_info().misses
+    for lost in (3, 50, 70):
+        times = np.delete(dirt.even(100), lost) + rng.normal(0, 1e-6, 99)
+        assert (
+            dirt.share(stage.process(cluttered(times=times, gates=20, csr_db=40)), Flag.CLUTTER_FILTERED) == 1
+        )
+    assert (response.response.cache_info().misses, variances.cache_info().misses) == made
+
+
 def test_only_the_gates_with_clutter_are_filtered():
     rng, times, chosen = np.random.default_rng(0), dirt.even(), np.arange(GATES) % 7 == 3
     samples = truth.weather(rng, times, GATES, velocity=1) + dirt.clutter(rng, times, GATES, 50) * chosen
-    filtered = flagged(dirt.process(dirt.dwell(rng, times, samples))["FLAGS"], Flag.CLUTTER_FILTERED)
+    ray = dirt.process(dirt.dwell(rng, times, samples))
+    filtered = flagged(ray["FLAGS"], Flag.CLUTTER_FILTERED)
     assert filtered[chosen].all()
-    assert filtered[~chosen].mean() < 0.01
+    # Beside clutter, the rain is trusted less.
+    assert filtered[~chosen].mean() < 0.03
+    assert 10 * np.log10(np.mean(dirt.errors(ray)["DBZH"][~chosen])) == pytest.approx(0, abs=0.1)
 
 
 @pytest.mark.parametrize("csr_db", [-5, 20, 55])

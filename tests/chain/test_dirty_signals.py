@@ -58,6 +58,16 @@ def test_hits_are_found_beside_and_under_clutter(method, csr_db):
     assert abs(found["VRADH"]) < 0.2
 
 
+def test_so_are_ten_in_one_dwell():
+    ray = dirt.process(hit(list(range(3, 63, 6))))
+    assert abs(dirt.biases(ray, velocity=8)["DBZH"]) < 0.5
+    assert ray.interference == 10
+
+
+def test_the_dc_filter_copes_with_a_hit_on_the_first_pulse():
+    assert abs(dirt.biases(dirt.process(hit([0, 40]), "clutter.filter=dc"), velocity=8)["DBZH"]) < 0.5
+
+
 def test_a_hit_in_one_channel_over_some_gates_touches_only_those():
     dwell = hit([])
     dwell.v[33, 100:140] += 1e-2 * 10

@@ -46,6 +46,15 @@ def test_z_keeps_its_calibration_when_the_noise_moves():
     assert rise(dirt.process(dwell, "calibration.noise=fixed")) == pytest.approx((0, 0), abs=1e-5)
 
 
+def test_a_few_blanked_gates_and_a_wide_echo_in_one_channel_are_not_the_noise():
+    rng, times = np.random.default_rng(0), dirt.even()
+    blanked = received(rng, times, -200) * np.where(np.arange(GATES) < 40, 0.5, 1)
+    assert rise(dirt.process(dirt.dwell(rng, times, blanked))) == pytest.approx((0, 0), abs=0.1)
+    wide = dirt.dwell(rng, times, received(rng, times, 20, width=14))
+    wide.v = None
+    assert dirt.process(wide).noise_h_dbm == pytest.approx(truth.NOISE_H_DBM, abs=1e-5)
+
+
 def test_the_sun_has_its_own_noise_and_full_rays_take_the_running_one():
     rng, times, stage = np.random.default_rng(0), dirt.even(), dirt.stage()
 

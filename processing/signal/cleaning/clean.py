@@ -16,6 +16,7 @@ from ...setup import Complexes, Floats
 from ...values import Dwell
 from ..censor import saturated_samples
 from ..covariances import add_spectra, from_sums
+from ..error_bars import PLAIN
 from ..pairs import PEAK_H, POWER_H, SECOND_TRIP, UNFILTERED_H
 from ..pattern import Indices
 from ..pulses import Pulses, prepare
@@ -62,6 +63,8 @@ class Cleaning:
         )
         self.measured.flags = self._flags
         self._fit: Basis | None = None
+        # As error_bars.Treatment has them.
+        self.gain, self.kept = PLAIN.gain, PLAIN.kept
         if len(pulses.rows) >= 2:
             self._clean(width_hz)
         if setup.calibration.saturation_dbm is not None:
@@ -74,7 +77,7 @@ class Cleaning:
             noise_mw, work = _milliwatts(noise_dbm), (self.pulses, self._sums, self._fit, self._removed)
             more_mw = noise_mw[0] - self._noise_mw[0], noise_mw[1] - self._noise_mw[1]
             if (gates := restoration.return_noise(*work, more_mw)).size:
-                restoration.return_weather(
+                self.gain = restoration.return_weather(
                     self.measured, *work, gates, noise_mw, self._recipe.max_suppression_db
                 )
 
@@ -100,8 +103,10 @@ class Cleaning:
             self._fit = regression.basis(pulses.plan, width_hz)
         self._removed, self._hit = Removed.nothing(setup.gates), set[int]()
         again, size = Search(0.0, False, *others, False, 0), batch_gates(count)
-        for start in range(0, len(doubts.gates), size):
-            self._clean_batch(doubts.part(slice(start, start + size)), again)
+        # A gate with samples that are not numbers gives none, quietly.
+        with np.errstate(all="ignore"):
+            for start in range(0, len(doubts.gates), size):
+                self._clean_batch(doubts.part(slice(start, start + size)), again)
         self.measured.interference = len(self._hit)
         if self._fit and recipe.clutter != "dc":
             restoration.return_noise(pulses, self._sums, self._fit, self._removed, self._noise_mw)
@@ -128,16 +133,24 @@ class Cleaning:
         if hits:
             self._flags[gates[hits.counts() > 0]] = _REPAIRED
             self._hit.update(hits.pulses())
+            self._keep(gates, 1 - hits.counts() / len(batch.h))
         if later.gates.size or np.count_nonzero(doubts.folded):
             taken = removed.order * (len(batch.plan.edges) - 1) + hits.counts()
             folded = doubts.folded & (taken == 0)
             folded[later.gates[later.folded]] = True
             if (among := np.flatnonzero(folded)).size:
                 known = taken[among] / len(batch.h), self._noise_mw[0]
-                self._flags[gates[among]] |= trip_removal.mend(gather(batch, among), sums, among, *known)
+                flags, kept = trip_removal.mend(gather(batch, among), sums, among, *known)
+                self._flags[gates[among]] |= flags
+                self._keep(gates[among], kept)
         flag = 0 if self._recipe.clutter == "dc" else int(_FILTERED)
         whole = self._sums.powers, self._sums.products, self._removed.planes, self._removed.cross, self._flags
         _put_back(gates, sums.powers, sums.products, removed.planes, removed.cross, flag, *whole)
+
+    def _keep(self, gates: Indices, shares: Floats) -> None:
+        if not self.kept.size:
+            self.kept = np.ones(len(self._flags), np.float32)
+        self.kept[gates] *= shares
 
     def _regress(self, batch: Pulses, thresholds: Floats) -> Removed:
         if self._fit is None:

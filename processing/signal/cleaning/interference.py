@@ -14,6 +14,7 @@ from ...lanes import (
     abs2,
     anywhere,
     at_least,
+    at_most,
     if_at_least,
     load,
     put,
@@ -43,7 +44,9 @@ _FALSE_ALARM = 1e-6
 
 
 @helper
-def find_spikes(powers: Floats, pulses: int, dc_filter: bool, found: Floats) -> None:
+def find_spikes(
+    powers: Floats, products: Complexes, noise_mw: float, pulses: int, dc_filter: bool, found: Floats
+) -> None:
     """Write 1 or more at the suspect gates. Noise is suspected at about one gate in five thousand."""
     limit = min(12 + 2 * math.log2(pulses / 64), pulses / 3)
     for gate in range(0, len(found), WIDTH):
@@ -51,7 +54,10 @@ def find_spikes(powers: Floats, pulses: int, dc_filter: bool, found: Floats) -> 
         # Under the DC filter the peaks are taken from the first sample, which may itself be the hit.
         offset = load(powers, SLOW_H, gate) / h * dc_filter
         peak = at_least(load(powers, PEAK_H, gate) / h, load(powers, PEAK_V, gate) / v)
-        put(found, gate, above(peak, (1 + offset) * limit) + above(offset, limit))
+        few = above(peak, (1 + at_most(offset, 2.5)) * limit) + above(offset, limit)
+        # Many hits raise the mean as much as the peak, but leave a strong gate incoherent.
+        incoherent = above(0.1, abs2(load(products, PRODUCT, gate) / load(powers, PAIRED_POWER, gate)))
+        put(found, gate, few + incoherent * above(h + v, 30 * noise_mw) * above(peak, 3.5))
 
 
 class Hits:

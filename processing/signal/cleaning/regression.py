@@ -35,13 +35,17 @@ from .projection import CHUNK, H, V, energy, in_chunks, project, room_for_terms,
 
 ORDER, REMOVED_H, REMOVED_V = range(3)
 _HIGHEST_ORDER = 20
+# No weather radar turns faster. Such a rate is a leap of its angles.
+_FASTEST_DEG_S = 60.0
 _LONGEST_STRETCH, _SHORTEST_STRETCH = 256, 16
 # A polynomial goes if the clutter that it should hold is this share of all that would be left.
 _RESIDUE = 0.004
 # Or if it and the next stand this far above the four after them, as under clutter that is wider than was set.
 _STEP, _AHEAD = 12.0, 6
+# Rain is taken to be at least this many times as wide as clutter.
+_RAIN_WIDTHS = 4.0
 # Narrow rain has nothing beside it. So a peak beside a broad echo need stand only this high to be clutter.
-BESIDE_ECHO, _DEEP = 10**1.2, 10**3.5
+BESIDE_ECHO, _DEEP = 10**1.2, 10**3.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,8 @@ class Basis:
     # How many polynomials hold most of it, and the first that holds next to none.
     clutter_terms: int
     floor_term: int
+    # How far the narrowest rain's first polynomials stand above the four from there, and above the next four.
+    rain_steps: tuple[float, float]
 
 
 class Removed(NamedTuple):
@@ -79,7 +85,9 @@ def clutter_width_hz(width_m_s: float, site: Site, beam: Beam) -> float:
         (beam.azimuth_rate or 0.0) * math.cos(math.radians(beam.elevation)), beam.elevation_rate or 0.0
     )
     motion_hz = rate_deg_s * math.sqrt(math.log(2)) / (math.pi * (site.beamwidth_deg or 1.0))
-    width_hz = math.hypot(2 * width_m_s / site.wavelength_m, motion_hz if motion_hz < 100 else 0.0)
+    width_hz = math.hypot(
+        2 * width_m_s / site.wavelength_m, motion_hz if rate_deg_s <= _FASTEST_DEG_S else 0.0
+    )
     return float(2 ** (round(4 * math.log2(width_hz)) / 4))
 
 
@@ -110,21 +118,27 @@ def basis(plan: Plan, width_hz: float | None) -> Basis:
     vectors = in_chunks(np.concatenate([polynomials(each, highest + _AHEAD + 2) for each in stretches]))
     decay = np.zeros((2, vectors.shape[1]), np.float32)
     if width_hz is None:
-        return Basis(vectors, highest, decay, 1, 1)
-    terms = polynomials(longest, highest + 1)
-    correlation = np.exp(-2 * (np.pi * width_hz * (longest[:, None] - longest)) ** 2)
-    shares = np.maximum(np.sum(terms * (correlation @ terms), axis=0) / len(longest), 0)
+        return Basis(vectors, highest, decay, 1, 1, (0.0, 0.0))
+    terms = polynomials(longest, vectors.shape[1])
+
+    def shares_of(width_hz: float) -> Times:
+        correlation = np.exp(-2 * (np.pi * width_hz * (longest[:, None] - longest)) ** 2)
+        found: Times = np.sum(terms * (correlation @ terms), axis=0) / len(longest)
+        return np.maximum(found, 1e-13)
+
+    shares, rain = shares_of(width_hz), shares_of(_RAIN_WIDTHS * width_hz)
     for back in (1, 2):
-        decay[back - 1, back : highest + 1] = shares[back:] / (shares[:-back] + 1e-13)
-    most, nearly_all = (min(int(np.sum(np.cumsum(shares) < each)) + 1, highest) for each in (0.93, 0.998))
-    return Basis(vectors, highest, decay, most, nearly_all)
+        decay[back - 1, back:] = shares[back:] / shares[:-back] * (shares[back:] > 1e-13)
+    most, floor = (min(int(np.sum(np.cumsum(shares) < each)) + 1, highest) for each in (0.93, 0.998))
+    near, far = (float(rain[:most].mean() / rain[first : first + 4].mean()) for first in (floor, floor + 4))
+    return Basis(vectors, highest, decay, most, floor, (near, far))
 
 
 def regress(batch: Pulses, fit: Basis, thresholds: Floats, noise_mw: float) -> Removed:
     """Filter the batch in place, at the gates whose clutter stands `thresholds` times above the spectrum
     beside it. The noise is that of both channels together."""
     planes, cross = np.empty((3, len(thresholds)), np.float32), np.empty(len(thresholds), np.complex64)
-    terms = fit.highest_order, fit.clutter_terms, fit.floor_term, noise_mw
+    terms = fit.highest_order, fit.clutter_terms, fit.floor_term, noise_mw, *fit.rain_steps
     _regress(batch.h, batch.v, batch.plan.edges, fit.vectors, fit.decay, *terms, thresholds, planes, cross)
     return Removed(planes, cross)
 
@@ -139,19 +153,31 @@ def _mean(energies: Floats, first: int, count: int) -> Any:
 
 @helper
 def _has_clutter(
-    energies: Floats, clutter_terms: int, floor_term: int, whole: Any, noise: float, threshold: Any
+    energies: Floats,
+    clutter_terms: int,
+    floor_term: int,
+    whole: Any,
+    pulses: int,
+    noise: float,
+    near_step: float,
+    far_step: float,
+    threshold: Any,
 ) -> Any:
     peak, near = _mean(energies, 0, clutter_terms), _mean(energies, floor_term, 4)
-    beyond = whole - _mean(energies, 0, floor_term + 8) * (floor_term + 8)
-    echo = above(beyond, 3 * noise)
-    # A weaker floor than this may be the transmitter's phase noise.
-    broad = echo * above(beyond, whole * 1e-3)
-    found = above(peak, near * if_at_least(broad, 1, at_most(threshold, BESIDE_ECHO), threshold))
+    far, tail_term = _mean(energies, floor_term + 4, 4), min(floor_term + 8, pulses // 2)
+    beyond = whole - _mean(energies, 0, tail_term) * tail_term
+    # Too few pulses have no polynomials beyond those of slow rain.
+    echo = above(beyond, 3 * noise) * (pulses >= 16)
+    # A floor 30 dB down may be the transmitter's phase noise, unless the gate is unlike rain anyway.
+    broad = echo * at_least(above(beyond, whole * 1e-3), above(BESIDE_ECHO, threshold))
+    beside = broad * above(peak, near * at_most(threshold, BESIDE_ECHO))
+    # In a short dwell rain also fits the first polynomials, so a lone peak must fall off faster than rain's.
+    steep = above(peak, (near - 1.5 * far) * near_step * at_least(threshold * (1 / 16), 0.5))
+    alone = above(peak, near * threshold) * steep
     # Clutter that is wider than was set reaches the near polynomials, but not the far ones.
-    far = _mean(energies, floor_term + 4, 4) * at_most(
-        threshold * threshold, if_at_least(echo, 1, _DEEP, math.inf)
-    )
-    return at_least(found, above(peak, far) * above(_mean(energies, floor_term + 4, 4), 0))
+    body = _mean(energies, 0, floor_term) * (floor_term / clutter_terms)
+    deep = above(body, far * if_at_least(echo, 1, _DEEP, at_least(threshold * threshold, far_step)))
+    return at_most(beside + alone + deep + above(1e-9, threshold), 1) * above(whole, 0)
 
 
 @kernel(
@@ -159,7 +185,7 @@ def _has_clutter(
     given("int64"),
     *2 * [given("float32", 2)],
     *3 * [scalar("int64")],
-    scalar("float64"),
+    *3 * [scalar("float64")],
     given("float32"),
     written("float32", 2),
     written("complex64"),
@@ -174,6 +200,8 @@ def _regress(
     clutter_terms: int,
     floor_term: int,
     noise_mw: float,
+    near_step: float,
+    far_step: float,
     thresholds: Floats,
     planes: Floats,
     crosses: Complexes,
@@ -197,7 +225,7 @@ def _regress(
                     store(energies, term, 0, found)
                 known += CHUNK
             if used == 0:
-                limits = noise_mw * len(h), take(thresholds, column)
+                limits = len(h) // stretches, noise_mw * len(h), near_step, far_step, take(thresholds, column)
                 going = _has_clutter(energies, clutter_terms, floor_term, whole, *limits)
                 left = whole - load(energies, 0, 0)
             else:

@@ -5,7 +5,6 @@ pulse times. So it also knows of the notches that a pattern with gaps has away f
 """
 
 import math
-from collections import deque
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -25,7 +24,6 @@ from .regression import Basis, highest_order, polynomials
 SHIFT, WIDTH_SEEN, WIDTH_RATIO, GAIN, VARIANCE, PRIOR, COLUMNS = range(0, 7 * WIDTH, WIDTH)
 _NARROWEST_M_S, _USUAL_M_S, _WIDEST_M_S = 0.3, 1.8, 8.0
 _MOST_VELOCITIES = 400
-_recent: deque[tuple[Times, float, "Response"]] = deque(maxlen=8)
 
 
 class Response(NamedTuple):
@@ -57,19 +55,8 @@ def noise_taken(plan: Plan, fit: Basis) -> Floats:
 
 @lru_cache(maxsize=16)
 def response(times: bytes, pri_us: tuple[float, ...], wavelength_m: float) -> Response:
-    """For the times of one stretch. A clock's jitter doesn't make a new table."""
+    """For the times of one stretch."""
     times_s = np.frombuffer(times)
-    intervals = np.append(np.diff(times_s), pri_us)
-    for known, known_m, found in tuple(_recent):
-        alike = known_m == wavelength_m and known.shape == intervals.shape
-        if alike and (np.abs(known - intervals) <= 0.01 * known).all():
-            return found
-    found = _tabulate(times_s, pri_us, wavelength_m)
-    _recent.appendleft((intervals, wavelength_m, found))
-    return found
-
-
-def _tabulate(times_s: Times, pri_us: tuple[float, ...], wavelength_m: float) -> Response:
     pairing, duration_s = pairing_of(times_s, pri_us), float(times_s[-1] - times_s[0])
     pris_s = [pri * 1e-6 for index, pri in enumerate(pri_us) if (pairing == index).any()] or [duration_s]
     nyquist = nyquist_m_s(wavelength_m, pris_s[0], pris_s[-1])

@@ -17,7 +17,7 @@ from ...setup import Complexes, Floats
 from ...values import Covariances
 from ..doppler import pulse_pair
 from ..pairs import CROSS, PAIRED_POWER, POWER_H, POWER_V, PRODUCT
-from ..pattern import Indices
+from ..pattern import Indices, steady
 from ..pulses import Pulses, Sums
 from .regression import ORDER, REMOVED_H, REMOVED_V, Basis, Removed
 from .response import GAIN, PRIOR, SHIFT, VARIANCE, WIDTH_RATIO, WIDTH_SEEN, noise_taken, response
@@ -45,12 +45,16 @@ def return_weather(
     gates: Indices,
     noise_mw: tuple[float, float],
     max_suppression_db: float,
-) -> None:
-    """Rewrite those gates' sums, and so `measured`, as if they had had weather and noise alone."""
+) -> Floats:
+    """Rewrite those gates' sums, and so `measured`, as if they had had weather and noise alone.
+
+    Returns each gate's true power over what the filter left, as far as is known.
+    """
+    gains = np.ones(len(measured.power_h), np.float32)
     assert measured.flags is not None
     plan, wavelength_m = pulses.plan, pulses.setup.site.wavelength_m
     seen = pulse_pair(measured.lags, noise_mw[0], wavelength_m)
-    table = response(pulses.times_s[: pulses.stretch].tobytes(), pulses.setup.pulsing.pri_us, wavelength_m)
+    table = response(*steady(pulses.times_s[: pulses.stretch].tobytes(), pulses.setup.pulsing), wavelength_m)
     _restore(
         gates,
         removed.planes,
@@ -66,7 +70,9 @@ def return_weather(
         sums.powers,
         sums.products,
         measured.flags,
+        gains,
     )
+    return gains
 
 
 @kernel(*2 * [given("float32", 2)], *2 * [scalar("float64")], written("float32", 2), written("complex64", 2))
@@ -147,6 +153,7 @@ def _likeness(h: float, v: float, cross: complex, other_h: float, other_v: float
     written("float32", 2),
     written("complex64", 2),
     written("int32"),
+    written("float32"),
 )
 def _restore(
     gates: Indices,
@@ -169,6 +176,7 @@ def _restore(
     powers: Floats,
     products: Complexes,
     flags: NDArray[np.int32],
+    gains: Floats,
 ) -> None:
     scale, pairs = 1 / radians_per_m_s[0] ** 2, followers[1] + followers[2]
     for gate in gates:
@@ -202,6 +210,7 @@ def _restore(
         if not lost < 0.5:
             flags[gate] |= _REMAINS
             continue
+        gains[gate] = max(gain, 1.001)
         # If the filter took little more than the weather's share, it was all weather.
         gone = max(removed_h - noise_h * taken[0, order], 0.0) / h
         if gone < 2 * (gain - 1):

@@ -115,7 +115,7 @@ def _survey(
             thresholds,
         )
     if interference and pulses >= FEWEST_PULSES:
-        find_spikes(powers, pulses, dc_filter, spiky)
+        find_spikes(powers, products, noise_h + noise_v, pulses, dc_filter, spiky)
     if second_trip:
         find_second_trip(powers, products, followers, trip_pairs, interleaving, dc_filter, stride, folded)
 

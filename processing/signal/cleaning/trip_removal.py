@@ -26,8 +26,9 @@ _DEEPEST, _LEAST_COHERENCE = 10**3.5, 0.6
 
 def mend(
     batch: Pulses, sums: Sums, columns: Indices, disturbed: Floats, noise_mw: float
-) -> NDArray[np.int32]:
-    """Rewrite those columns of `sums` from the batch, which has their samples, and return their flags.
+) -> tuple[NDArray[np.int32], Floats]:
+    """Rewrite those columns of `sums` from the batch, which has their samples, and return their flags and
+    the share of their samples that still counts.
 
     `disturbed` is the share of each one's samples that earlier steps took, which smears the second trip.
     """
@@ -40,13 +41,13 @@ def mend(
     doubtful = trip > _DEEPEST * after
     if not in_groups:
         incoherent = np.abs(products[PRODUCT]) < _LEAST_COHERENCE * signal
-        doubtful |= (trip * disturbed > _HARMLESS * after) | (incoherent & (trip > 3 * after))
+        doubtful |= (trip * disturbed > _HARMLESS * after) | (incoherent & (trip > _HARMLESS * before))
     remains = (kept == 0) | (doubtful & (signal > noise_mw))
     removed = ~remains & (trip > _HARMLESS * before)
     sums.powers[:PEAK_H, columns[removed]] = powers[:PEAK_H, removed]
     sums.products[:SECOND_TRIP, columns[removed]] = products[:SECOND_TRIP, removed]
     flags: NDArray[np.int32] = remains * _REMAINS | removed * _REMOVED
-    return flags
+    return flags, np.where(removed, kept, 1)
 
 
 def _leave_out(batch: Pulses, gates: int, noise_mw: float) -> tuple[Sums, Floats]:
