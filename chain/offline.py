@@ -43,6 +43,7 @@ def process_file(
                 moments = signal.process(measurement)
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
+            products.prepare(moments.setup.site)
             output.add(labeller.add(products.process(moments)))
             on_progress(0.7 * reader.progress)
         output.add(labeller.flush())

@@ -1,125 +1,207 @@
-"""The products stage: moments in; cleaned phase, corrected Z and ZDR and quality indices out."""
-
-import dataclasses
-import math
+"""The products stage: moments in; phase, corrected Z and ZDR, rain rate and quality indices out."""
 
 import numpy as np
+import structlog
 from msgspec.structs import replace
 
 from ..config.settings import Settings
 from ..processing.fields import in_table_order
-from ..processing.geometry import beam_height_m, wrap_deg
-from ..processing.products import attenuation, phase, quality
+from ..processing.flags import Flag, flagged
+from ..processing.products import melting, quality, rain, sight
 from ..processing.products.bands import Coefficients, coefficients
-from ..processing.setup import Floats
+from ..processing.products.beam import Path, path_of
+from ..processing.products.gates import DRY, ECHO, HIDDEN, Gates, Kinds, sort_gates
+from ..processing.setup import Floats, Site
 from ..processing.values import Ray
+from . import terrain
+from .propagation import Propagation, Propagator
+
+log = structlog.get_logger()
 
 _CORRECTED = ("PIA", "DBZH_CORR", "ZDR_CORR", "QI_ATT")
-_INDICES = ("QI_AH", "QI_AV", "QI_ATT", "QI_ML")
-_PRODUCTS = {"PHIDP_CORR", "QIND", *_CORRECTED, *_INDICES}
+_INDICES = ("QI_AH", "QI_AV", "QI_BL", "QI_ATT")
+_PRODUCTS = {"PHIDP_CORR", "RATE", "CBB", "QI_ML", "QIND", *_CORRECTED, *_INDICES}
+_READ = ("DBZH", "DBTH", "ZDR", "RHOHV", "SNRH", "FLAGS", "PHIDP")
+_NO_WIDTH = "the beam width is not known; set radar.beamwidth_deg"
+# With more of the beam blocked, what is left of the echo tells nothing of the rain.
+_BLIND_SHARE = 0.9
 
 
 class ProductsStage:
-    """It takes rays in order, since it follows the system phase from one to the next.
+    """It takes rays in order, since each builds on what the last ones showed.
 
     `settings` may be replaced between rays.
     """
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self._system_phase = phase.SystemPhase()
+        self._propagator, self._melting_layer = Propagator(), melting.MeltingLayer()
+        self._sensitivity = sight.Sensitivity()
+        self._told_of_edge: object = None
+
+    def prepare(self, site: Site) -> None:
+        """Wait for the site's terrain, or raise InputError. Without this, the first rays lack blockage."""
+        if self.settings.quality.dem:
+            terrain.prepare(self.settings.quality.dem, site)
 
     def process(self, moments: Ray) -> Ray:
+        settings, wanted = self.settings, self.settings.attenuation
         # Products of an earlier processing would not match these settings.
         fields = {name: data for name, data in moments.fields.items() if name not in _PRODUCTS}
         ray = replace(moments, fields=fields, unavailable=dict(moments.unavailable))
-        altitude_m = beam_height_m(ray.range_m, ray.elevation) + (ray.setup.site.altitude_m or 0.0)
-        profile = self._add_phase(ray)
-        self._add_corrections(ray, profile, altitude_m)
-        self._add_quality(ray, altitude_m)
+        band = coefficients(ray.setup.site.frequency_ghz, wanted.alpha_db_per_deg, wanted.beta_db_per_deg)
+        usual_gas, given_gas = band.gas_db_per_km if band else 0.0, wanted.gas_db_per_km
+        # Rounded, so that the rays of a sweep share one.
+        elevation = round(ray.elevation, 2)
+        path = path_of(ray.setup, elevation, usual_gas if given_gas is None else given_gas, given_gas is None)
+        dbz, total, zdr, rhohv, snr, flags, phase = (
+            np.ascontiguousarray(fields.get(name, path.missing), np.float32) for name in _READ
+        )
+        if "DBZH" not in fields:
+            # The phase can still be followed, wherever there is one.
+            band, dbz = None, phase * 0 + 30
+        gates = sort_gates(dbz, total, zdr, rhohv, snr, flags, phase, ray.gate_spacing_m)
+        snr = self._sensitivity.update(dbz, snr if "SNRH" in fields else None, path.range_db)
+
+        ray.freezing_level_m = settings.quality.freezing_level_m
+        if ray.freezing_level_m is None and settings.quality.detect_melting_layer and "DBZH" in fields:
+            ray.freezing_level_m = self._melting_layer.update(ray, dbz, rhohv, snr, gates, path.altitude_m)
+        zones = melting.zones(path.altitude_m, ray.freezing_level_m)
+
+        lost_db, restored_db = self._add_blockage(ray)
+        dbz = dbz + path.gas_db if restored_db is None else dbz + path.gas_db + restored_db
+        self._propagator.forget_unless((band, settings.calibration, settings.quality.dem))
+        found = self._propagator.follow(dbz, zdr, gates, zones, ray.gate_spacing_m, path.tilt, band, settings)
+        self._add_phase(ray, found)
+        corrected = self._add_corrections(ray, dbz, found, band)
+        if "DBZH" in fields:
+            fields["FLAGS"] = self._sensitivity.flags(
+                flags,
+                found.pia_db if lost_db is None else found.pia_db + lost_db,
+                path.range_db,
+                gates.kinds,
+                found.capped_from if corrected else None,
+            )
+        self._add_rate(ray, fields.get("DBZH_CORR", dbz), found, gates, zones, path.tilt, band)
+        self._add_quality(ray, path, zones)
         ray.fields = {name: fields[name] for name in in_table_order(fields)}
         return ray
 
-    def _add_phase(self, ray: Ray) -> phase.PhaseProfile | None:
-        if "PHIDP" not in ray:
-            ray.unavailable["PHIDP_CORR"] = "the source has no PHIDP"
-            return None
-        profile = phase.phase_profile(ray.fields, ray.gate_spacing_m)
-        given = self.settings.calibration.system_phidp_deg
-        if profile is None:
-            ray.fields["PHIDP_CORR"] = np.zeros(ray.gates, np.float32)
-        else:
-            offset = self._system_phase.update(profile) if given is None else given
-            ray.fields["PHIDP_CORR"] = phase.propagation_phase(profile, offset)
-        ray.system_phidp_deg = self._system_phase.offset_deg if given is None else wrap_deg(given)
-        return profile
+    def _add_blockage(self, ray: Ray) -> tuple[Floats, Floats] | tuple[None, None]:
+        """Returns what the terrain takes, and the part of it that is corrected."""
+        dem, site = self.settings.quality.dem, ray.setup.site
+        if not dem:
+            return None, None
+        horizon = terrain.horizon(dem, site)
+        if isinstance(horizon, str) or site.beamwidth_deg is None:
+            ray.unavailable |= dict.fromkeys(("CBB", "QI_BL"), horizon if isinstance(horizon, str) else _NO_WIDTH)
+            return None, None
+        if self._told_of_edge != dem and horizon.passes_edge(ray.azimuth, ray.elevation, ray.range_m[-1]):
+            self._told_of_edge = dem
+            log.warning("the terrain ends within the radar's range, and nothing blocks past its edge", dem=dem)
+        share = horizon.blocked_share(ray.azimuth, ray.elevation, site.beamwidth_deg, ray.range_m)
+        ray.fields["CBB"], ray.fields["QI_BL"] = share, quality.blockage(share)
+        return quality.blockage_loss_db(share)
 
-    def _add_corrections(self, ray: Ray, profile: phase.PhaseProfile | None, altitude_m: Floats) -> None:
-        wanted, band = self.settings.attenuation, self._band(ray)
+    def _add_phase(self, ray: Ray, found: Propagation) -> None:
+        from_source = self.settings.phase.kdp_method == "source"
+        if "PHIDP" in ray:
+            ray.fields["PHIDP_CORR"] = found.phase_deg
+            ray.system_phidp_deg = self._propagator.system_phidp_deg(self.settings)
+            if not from_source:
+                ray.fields["KDP"] = found.kdp
+        else:
+            ray.unavailable["PHIDP_CORR"] = "the source has no PHIDP"
+        if "KDP" not in ray:
+            ray.unavailable["KDP"] = f"the source has no {'KDP' if from_source else 'PHIDP'}"
+
+    def _add_corrections(self, ray: Ray, dbz: Floats, found: Propagation, band: Coefficients | None) -> bool:
         if reason := self._obstacle(ray, band):
             ray.unavailable |= dict.fromkeys(_CORRECTED, reason)
-            return
-        pia = np.zeros(ray.gates, np.float32)
-        zdr_loss = pia
-        if band and profile and wanted.method != "none":
-            freezing_m = self.settings.quality.freezing_level_m
-            rain = profile.rain if freezing_m is None else profile.rain & (altitude_m < freezing_m)
-            if rain.any():
-                # From the ray's own start, so that it doesn't depend on the system offset.
-                rise_deg = max(float(profile.phase_deg[rain][-1]) - profile.start_deg, 0.0)
-                pia = attenuation.zphi_pia(
-                    ray["DBZH"], rain, rise_deg, profile.noise_rise_deg, ray.gate_spacing_m, band
-                )
-                zdr_loss = pia * (band.beta_db_per_deg / band.alpha_db_per_deg)
-        if wanted.gas_db_per_km is not None:
-            gas: Floats = np.maximum(ray.range_m, 0) * (wanted.gas_db_per_km / 1000)
-        else:
-            gas = attenuation.gas_path_km(ray.range_m, altitude_m) * (band.gas_db_per_km if band else 0.0)
-        ray.alpha_db_per_deg = band.alpha_db_per_deg if band and wanted.method != "none" else None
-        ray.fields["PIA"] = pia
-        ray.fields["DBZH_CORR"] = ray["DBZH"] + pia + gas
+            return False
+        ray.alpha_db_per_deg = found.alpha_db_per_deg
+        ray.fields["PIA"], ray.fields["DBZH_CORR"] = found.pia_db, dbz + found.pia_db
         if "ZDR" in ray:
-            ray.fields["ZDR_CORR"] = ray["ZDR"] + zdr_loss
+            ray.fields["ZDR_CORR"] = ray["ZDR"] + found.pida_db
         else:
             ray.unavailable["ZDR_CORR"] = "the source has no ZDR"
-        if wanted.method == "none":
+        if self.settings.attenuation.method == "none":
             ray.unavailable["QI_ATT"] = 'attenuation.method is "none"'
         else:
-            ray.fields["QI_ATT"] = quality.attenuation(pia)
-
-    def _band(self, ray: Ray) -> Coefficients | None:
-        wanted, band = self.settings.attenuation, coefficients(ray.setup.site.frequency_ghz)
-        if band is None or (wanted.alpha_db_per_deg is None and wanted.beta_db_per_deg is None):
-            return band
-        return dataclasses.replace(
-            band,
-            alpha_db_per_deg=wanted.alpha_db_per_deg or band.alpha_db_per_deg,
-            beta_db_per_deg=band.beta_db_per_deg
-            if wanted.beta_db_per_deg is None
-            else wanted.beta_db_per_deg,
-        )
+            ray.fields["QI_ATT"] = quality.attenuation(found.pia_db, self.settings.rain.zr_b)
+        return True
 
     def _obstacle(self, ray: Ray, band: Coefficients | None) -> str | None:
         """Why this ray can't be corrected."""
-        frequency_ghz = ray.setup.site.frequency_ghz
+        method = self.settings.attenuation.method
         if "DBZH" not in ray:
             return "the source has no DBZH"
-        if self.settings.attenuation.method == "none":
+        if method == "none":
             return None
-        if "PHIDP" not in ray:
+        if "PHIDP" not in ray and method not in ("auto", "hb"):
             return "the source has no PHIDP"
-        if frequency_ghz is None:
-            return "the radar's band is not known; set radar.frequency_ghz"
-        return None if band else f"{frequency_ghz:.4g} GHz is not S, C or X band"
+        return None if band else _no_band(ray)
 
-    def _add_quality(self, ray: Ray, altitude_m: Floats) -> None:
-        fields, beamwidth_deg = ray.fields, ray.setup.site.beamwidth_deg
-        if beamwidth_deg is None:
-            reason = "the beam width is not known; set radar.beamwidth_deg"
-            ray.unavailable |= dict.fromkeys(("QI_AH", "QI_AV"), reason)
+    def _add_rate(
+        self,
+        ray: Ray,
+        dbz: Floats,
+        found: Propagation,
+        gates: Gates,
+        zones: Kinds,
+        tilt: float,
+        band: Coefficients | None,
+    ) -> None:
+        wanted, kinds = self.settings.rain, gates.kinds
+        if reason := self._rate_obstacle(ray, band):
+            ray.unavailable["RATE"] = reason
+            return
+        if band is None or wanted.method in ("auto", "zr"):
+            from_z = rain.from_reflectivity if wanted.method == "zr" else rain.without_hail
+            rate = from_z(dbz, wanted.zr_a, wanted.zr_b)
+            if band and wanted.method == "auto" and gates.phased:
+                blended = rain.blend(rate, dbz, found.loss_db_km, found.kdp / tilt, band)
+                np.copyto(rate, blended, where=(kinds >= ECHO) & (zones == melting.RAIN) & (blended >= 0))
         else:
-            fields["QI_AH"], fields["QI_AV"] = quality.beam_extent(ray.range_m, ray.elevation, beamwidth_deg)
-        ray.freezing_level_m = self.settings.quality.freezing_level_m
-        fields["QI_ML"] = quality.melting_layer(altitude_m, self.settings.quality.freezing_level_m)
-        indices = [fields[name] for name in _INDICES if name in fields]
-        fields["QIND"] = math.prod(indices, start=np.ones(ray.gates, np.float32))
+            values, law = (
+                (found.kdp / tilt, band.rate_from_kdp)
+                if wanted.method == "kdp"
+                else (dbz * np.nan if found.loss_db_km is None else found.loss_db_km, band.rate_from_loss)
+            )
+            rate = rain.from_power_law(values, law)
+            rate[zones == melting.ICE] = np.nan
+        rate[kinds == DRY] = 0
+        unknown = (kinds == HIDDEN) | flagged(ray["FLAGS"], Flag.UNSEEN)
+        rate[unknown | (ray["CBB"] > _BLIND_SHARE) if "CBB" in ray else unknown] = np.nan
+        ray.fields["RATE"] = rate
+
+    def _rate_obstacle(self, ray: Ray, band: Coefficients | None) -> str | None:
+        method, correction = self.settings.rain.method, self.settings.attenuation.method
+        if "DBZH" not in ray:
+            return "the source has no DBZH"
+        if method in ("auto", "zr"):
+            return None
+        if method == "a" and correction == "none":
+            return 'attenuation.method is "none"'
+        if "PHIDP" not in ray and (method, correction) != ("a", "hb"):
+            return "the source has no PHIDP"
+        return None if band else _no_band(ray)
+
+    def _add_quality(self, ray: Ray, path: Path, zones: Kinds) -> None:
+        fields = ray.fields
+        if path.extent:
+            fields["QI_AH"], fields["QI_AV"] = path.extent
+        else:
+            ray.unavailable |= dict.fromkeys(("QI_AH", "QI_AV"), _NO_WIDTH)
+        fields["QI_ML"] = quality.melting_layer(zones)
+        fields["QIND"] = fields["QI_ML"].copy()
+        for name in _INDICES:
+            if name in fields:
+                fields["QIND"] *= fields[name]
+
+
+def _no_band(ray: Ray) -> str:
+    frequency_ghz = ray.setup.site.frequency_ghz
+    if frequency_ghz is None:
+        return "the radar's band is not known; set radar.frequency_ghz"
+    return f"{frequency_ghz:.4g} GHz is not S, C or X band"

@@ -24,6 +24,8 @@ class Flag(IntFlag):
     SPECKLE = 1 << 9
     VELOCITY_MENDED = 1 << 10
     MULTI_LAG = 1 << 11
+    UNSEEN = 1 << 12
+    PIA_CAPPED = 1 << 13
 
 
 def flagged(flags: Floats, wanted: Flag) -> NDArray[np.bool_]:

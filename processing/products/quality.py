@@ -1,14 +1,16 @@
-"""The quality indices of Szturc, Ośródka and Jurczyk that need no terrain. 1 is good and 0 is useless."""
+"""The quality indices of Szturc, Ośródka and Jurczyk. 1 is good and 0 is useless."""
 
 import math
 
 import numpy as np
 
 from ..setup import Floats
+from .gates import Kinds
 
-_MELTING_LAYER_M = 400.0
-# Of the thesis's Z = 300·R^1.4.
-_ZR_EXPONENT = 1.4
+# Where more of the beam is blocked, a small error in the terrain is a large one in the correction.
+_MOST_CORRECTED = 0.75
+# In rain, in the melting layer, and above it (eq. 17).
+_BY_ZONE = np.array([1, 0, 0.5], np.float32)
 
 
 def beam_extent(range_m: Floats, elevation_deg: float, beamwidth_deg: float) -> tuple[Floats, Floats]:
@@ -21,16 +23,25 @@ def beam_extent(range_m: Floats, elevation_deg: float, beamwidth_deg: float) -> 
     return horizontal, vertical
 
 
-def attenuation(pia_db: Floats) -> Floats:
+def blockage(blocked_share: Floats) -> Floats:
+    """QI_BL: 0 from where terrain has taken more than half of the beam's power (eq. 10)."""
+    return (blocked_share <= 0.5).astype(np.float32)
+
+
+def blockage_loss_db(blocked_share: Floats) -> tuple[Floats, Floats]:
+    """What the terrain takes, up to 40 dB, and the part of that which is corrected."""
+    taken: Floats = -10 * np.log10(np.maximum(1 - blocked_share, 1e-4))
+    return taken, np.minimum(taken, -10 * math.log10(1 - _MOST_CORRECTED))
+
+
+def attenuation(pia_db: Floats, zr_exponent: float = 1.4) -> Floats:
     """QI_ATT, from the ratio of corrected to measured rain rate (eq. 16)."""
-    ratio = np.exp(pia_db * (math.log(10) / (10 * _ZR_EXPONENT)))
-    return np.where(ratio < 1.1, np.float32(1), np.maximum(2 - ratio, 0))
-
-
-def melting_layer(altitude_m: Floats, freezing_level_m: float | None) -> Floats:
-    """QI_ML: 1 in rain, 0 in the 400 m below the freezing level, 0.5 above it (eq. 17)."""
-    index = np.ones(len(altitude_m), np.float32)
-    if freezing_level_m is not None:
-        index[altitude_m >= freezing_level_m - _MELTING_LAYER_M] = 0
-        index[altitude_m > freezing_level_m] = 0.5
+    ratio = np.exp(np.minimum(pia_db, 30) * (math.log(10) / (10 * zr_exponent)))
+    index: Floats = np.maximum(2 - ratio, 0)
+    index[ratio < 1.1] = 1
     return index
+
+
+def melting_layer(zones: Kinds) -> Floats:
+    """QI_ML."""
+    return _BY_ZONE.take(zones)

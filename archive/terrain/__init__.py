@@ -1,0 +1,1 @@
+"""Terrain models: GeoTIFF and SRTM files, loose or packed."""

@@ -1,0 +1,121 @@
+"""What the rain did to a ray on its way, by the methods that the settings choose."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..config.settings import Settings
+from ..processing.geometry import wrap_deg
+from ..processing.products import attenuation, consistency, drop_size, lessons
+from ..processing.products.bands import Coefficients
+from ..processing.products.gates import ECHO, HIDDEN, Gates, Kinds
+from ..processing.products.melting import ICE
+from ..processing.products.phase import SystemPhase, iterated_fir
+from ..processing.setup import Floats
+
+# Where the forward method stops. When nobody chose it, it stops sooner.
+_FORWARD_LIMIT_DB, _FALLBACK_LIMIT_DB = 20.0, 10.0
+
+
+@dataclass
+class Propagation:
+    phase_deg: Floats
+    kdp: Floats
+    pia_db: Floats
+    # The loss of ZDR.
+    pida_db: Floats
+    # One-way. None where the phase had no part in it.
+    loss_db_km: Floats | None = None
+    alpha_db_per_deg: float | None = None
+    # The first gate at which the forward method had reached its limit.
+    capped_from: int | None = None
+
+
+class Propagator:
+    """It takes rays in order, and learns the system phase and the rain's habits from them."""
+
+    def __init__(self) -> None:
+        self._system_phase = SystemPhase()
+        self._learnt, self._learnt_with = np.zeros(lessons.SIZE), object()
+
+    def system_phidp_deg(self, settings: Settings) -> float | None:
+        given = settings.calibration.system_phidp_deg
+        return self._system_phase.offset_deg if given is None else wrap_deg(given)
+
+    def forget_unless(self, circumstances: object) -> None:
+        """What was learnt under another calibration, band or α would mislead."""
+        if circumstances != self._learnt_with:
+            self._learnt, self._learnt_with = np.zeros(lessons.SIZE), circumstances
+
+    def follow(
+        self,
+        dbz: Floats,
+        zdr: Floats,
+        gates: Gates,
+        zones: Kinds,
+        spacing_m: float,
+        tilt: float,
+        band: Coefficients | None,
+        settings: Settings,
+    ) -> Propagation:
+        """`dbz` is corrected for all but rain. Without a band there are no losses, and the filter gives KDP."""
+        wanted, offset_deg = settings.attenuation, self.system_phidp_deg(settings)
+        rows = np.zeros((consistency.ROWS, len(dbz)), np.float32)
+        found = Propagation(*rows[: consistency.LOSS])
+        if not gates.phased:
+            found.kdp[:] = np.nan
+        elif band is None:
+            found.phase_deg, found.kdp, start_deg = iterated_fir(gates.unfolded, spacing_m)
+        else:
+            start_deg, found.alpha_db_per_deg = consistency.fit(
+                *(dbz, zdr, gates.unfolded, gates.trend, gates.kinds, zones, drop_size.tables(band)),
+                *(spacing_m / 1000, tilt, math.nan if offset_deg is None else offset_deg),
+                *(wanted.alpha_db_per_deg is None, wanted.beta_db_per_deg is None, self._learnt, rows),
+            )
+            found.loss_db_km = rows[consistency.LOSS]
+            if settings.phase.kdp_method == "fir":
+                found.phase_deg, found.kdp, start_deg = iterated_fir(gates.unfolded, spacing_m)
+                found.kdp[gates.kinds <= HIDDEN] = np.nan
+        if wanted.method == "none":
+            found = Propagation(found.phase_deg, found.kdp, *np.zeros((2, len(dbz)), np.float32))
+        elif band and (wanted.method != "auto" or not gates.phased):
+            rain = (gates.kinds >= ECHO) & (zones != ICE)
+            _by_the_thesis(found, np.where(rain, dbz, -np.inf), zones, spacing_m, tilt, band, wanted.method)
+        if gates.phased:
+            self._system_phase.update(start_deg)
+            if (given := settings.calibration.system_phidp_deg) is not None:
+                _count_from(found.phase_deg, wrap_deg(start_deg - given), gates)
+        return found
+
+
+def _by_the_thesis(
+    found: Propagation,
+    rain_dbz: Floats,
+    zones: Kinds,
+    spacing_m: float,
+    tilt: float,
+    band: Coefficients,
+    method: str,
+) -> None:
+    alpha, beta = band.alpha_db_per_deg, band.beta_db_per_deg * tilt
+    if method in ("hb", "auto"):
+        most_db = _FORWARD_LIMIT_DB if method == "hb" else _FALLBACK_LIMIT_DB
+        steps = attenuation.forward(rain_dbz, spacing_m / 1000, band, most_db)
+        if len(capped := np.flatnonzero(np.cumsum(steps) > most_db - 1e-6)):
+            found.capped_from = int(capped[0])
+    else:
+        rises = attenuation.phase_steps(found.phase_deg) * (zones != ICE) / tilt
+        if method == "self_consistent":
+            alpha = attenuation.fitted_alpha(rain_dbz, np.cumsum(rises), band, alpha)
+        steps = alpha * rises if method == "kdp" else attenuation.zphi(rain_dbz, rises.sum(), band, alpha)
+    found.pia_db = attenuation.to_centres(steps)
+    found.pida_db, found.alpha_db_per_deg = found.pia_db * (beta / alpha), alpha
+    found.loss_db_km = None if method == "auto" else (steps * (500 / spacing_m)).astype(np.float32)
+
+
+def _count_from(phase_deg: Floats, excess_deg: float, gates: Gates) -> None:
+    """Measure the phase from the offset that the user gave, and not from the ray's own start."""
+    first = int(np.argmax(np.isfinite(gates.unfolded)))
+    phase_deg[first:] = np.maximum(phase_deg[first:] + excess_deg, 0)
+    phase_deg[:first] = 0

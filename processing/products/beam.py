@@ -1,0 +1,46 @@
+"""What depends only on where a beam points."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..geometry import beam_height_m
+from ..setup import Floats, Setup
+from . import quality
+from .attenuation import gas_path_km
+
+
+@dataclass(frozen=True)
+class Path:
+    """Rays share its arrays, so they are read-only."""
+
+    altitude_m: Floats
+    # 20·log10(r/km).
+    range_db: Floats
+    gas_db: Floats
+    # QI_AH and QI_AV, if the beam's width is known.
+    extent: tuple[Floats, ...]
+    # Stands in for a field that the radar lacks.
+    missing: Floats
+    # cos² of the elevation. Drops look round from below, so ZDR and KDP shrink by it.
+    tilt: float
+
+
+@lru_cache(maxsize=64)
+def path_of(setup: Setup, elevation_deg: float, gas_db_per_km: float, thinning: bool) -> Path:
+    range_m, beamwidth_deg = setup.range_m, setup.site.beamwidth_deg
+    altitude_m = beam_height_m(range_m, elevation_deg) + (setup.site.altitude_m or 0.0)
+    gas_km = gas_path_km(range_m, altitude_m) if thinning else np.maximum(range_m, 0) / 1000
+    path = Path(
+        altitude_m,
+        20 * np.log10(np.maximum(range_m, 10) / 1000),
+        gas_km * gas_db_per_km,
+        () if beamwidth_deg is None else quality.beam_extent(range_m, elevation_deg, beamwidth_deg),
+        np.full(setup.gates, np.nan, np.float32),
+        max(math.cos(math.radians(elevation_deg)) ** 2, 0.01),
+    )
+    for values in (path.altitude_m, path.range_db, path.gas_db, path.missing, *path.extent):
+        values.flags.writeable = False
+    return path
