@@ -6,11 +6,11 @@ from msgspec.structs import replace
 
 from ..config.settings import Settings
 from ..processing.fields import in_table_order
-from ..processing.flags import Flag, flagged
 from ..processing.products import melting, quality, rain, sight
 from ..processing.products.bands import Coefficients, coefficients
 from ..processing.products.beam import Path, path_of
-from ..processing.products.gates import DRY, ECHO, HIDDEN, Gates, Kinds, sort_gates
+from ..processing.products.gates import Kinds, sort_gates
+from ..processing.products.steady import Steadier
 from ..processing.setup import Floats, Site
 from ..processing.values import Ray
 from . import terrain
@@ -23,8 +23,8 @@ _INDICES = ("QI_AH", "QI_AV", "QI_BL", "QI_ATT")
 _PRODUCTS = {"PHIDP_CORR", "RATE", "CBB", "QI_ML", "QIND", *_CORRECTED, *_INDICES}
 _READ = ("DBZH", "DBTH", "ZDR", "RHOHV", "SNRH", "FLAGS", "PHIDP")
 _NO_WIDTH = "the beam width is not known; set radar.beamwidth_deg"
-# With more of the beam blocked, what is left of the echo tells nothing of the rain.
-_BLIND_SHARE = 0.9
+
+Band = Coefficients | None
 
 
 class ProductsStage:
@@ -36,7 +36,7 @@ class ProductsStage:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self._propagator, self._melting_layer = Propagator(), melting.MeltingLayer()
-        self._sensitivity = sight.Sensitivity()
+        self._sensitivity, self._steadier = sight.Sensitivity(), Steadier()
         self._told_of_edge: object = None
 
     def prepare(self, site: Site) -> None:
@@ -54,9 +54,9 @@ class ProductsStage:
         # Rounded, so that the rays of a sweep share one.
         elevation = round(ray.elevation, 2)
         path = path_of(ray.setup, elevation, usual_gas if given_gas is None else given_gas, given_gas is None)
-        dbz, total, zdr, rhohv, snr, flags, phase = (
+        dbz, total, zdr, rhohv, snr, flags, phase = [
             np.ascontiguousarray(fields.get(name, path.missing), np.float32) for name in _READ
-        )
+        ]
         if "DBZH" not in fields:
             # The phase can still be followed, wherever there is one.
             band, dbz = None, phase * 0 + 30
@@ -66,12 +66,14 @@ class ProductsStage:
         ray.freezing_level_m = settings.quality.freezing_level_m
         if ray.freezing_level_m is None and settings.quality.detect_melting_layer and "DBZH" in fields:
             ray.freezing_level_m = self._melting_layer.update(ray, dbz, rhohv, snr, gates, path.altitude_m)
-        zones = melting.zones(path.altitude_m, ray.freezing_level_m)
+        zones = melting.zones(path.altitude_m, ray.freezing_level_m, path.top_m)
 
         lost_db, restored_db = self._add_blockage(ray)
         dbz = dbz + path.gas_db if restored_db is None else dbz + path.gas_db + restored_db
         self._propagator.forget_unless((band, settings.calibration, settings.quality.dem))
         found = self._propagator.follow(dbz, zdr, gates, zones, ray.gate_spacing_m, path.tilt, band, settings)
+        if wanted.method == "auto" and gates.phased:
+            self._steadier.steady(ray, found.pia_db)
         self._add_phase(ray, found)
         corrected = self._add_corrections(ray, dbz, found, band)
         if "DBZH" in fields:
@@ -82,8 +84,8 @@ class ProductsStage:
                 gates.kinds,
                 found.capped_from if corrected else None,
             )
-        self._add_rate(ray, fields.get("DBZH_CORR", dbz), found, gates, zones, path.tilt, band)
-        self._add_quality(ray, path, zones)
+        self._add_rate(ray, dbz, found, gates.kinds, zones, path, band)
+        self._add_quality(ray, path)
         ray.fields = {name: fields[name] for name in in_table_order(fields)}
         return ray
 
@@ -115,7 +117,7 @@ class ProductsStage:
         if "KDP" not in ray:
             ray.unavailable["KDP"] = f"the source has no {'KDP' if from_source else 'PHIDP'}"
 
-    def _add_corrections(self, ray: Ray, dbz: Floats, found: Propagation, band: Coefficients | None) -> bool:
+    def _add_corrections(self, ray: Ray, dbz: Floats, found: Propagation, band: Band) -> bool:
         if reason := self._obstacle(ray, band):
             ray.unavailable |= dict.fromkeys(_CORRECTED, reason)
             return False
@@ -131,7 +133,7 @@ class ProductsStage:
             ray.fields["QI_ATT"] = quality.attenuation(found.pia_db, self.settings.rain.zr_b)
         return True
 
-    def _obstacle(self, ray: Ray, band: Coefficients | None) -> str | None:
+    def _obstacle(self, ray: Ray, band: Band) -> str | None:
         """Why this ray can't be corrected."""
         method = self.settings.attenuation.method
         if "DBZH" not in ray:
@@ -143,39 +145,29 @@ class ProductsStage:
         return None if band else _no_band(ray)
 
     def _add_rate(
-        self,
-        ray: Ray,
-        dbz: Floats,
-        found: Propagation,
-        gates: Gates,
-        zones: Kinds,
-        tilt: float,
-        band: Coefficients | None,
+        self, ray: Ray, dbz: Floats, found: Propagation, kinds: Kinds, zones: Kinds, path: Path, band: Band
     ) -> None:
-        wanted, kinds = self.settings.rain, gates.kinds
         if reason := self._rate_obstacle(ray, band):
             ray.unavailable["RATE"] = reason
             return
-        if band is None or wanted.method in ("auto", "zr"):
-            from_z = rain.from_reflectivity if wanted.method == "zr" else rain.without_hail
-            rate = from_z(dbz, wanted.zr_a, wanted.zr_b)
-            if band and wanted.method == "auto" and gates.phased:
-                blended = rain.blend(rate, dbz, found.loss_db_km, found.kdp / tilt, band)
-                np.copyto(rate, blended, where=(kinds >= ECHO) & (zones == melting.RAIN) & (blended >= 0))
-        else:
-            values, law = (
-                (found.kdp / tilt, band.rate_from_kdp)
-                if wanted.method == "kdp"
-                else (dbz * np.nan if found.loss_db_km is None else found.loss_db_km, band.rate_from_loss)
-            )
-            rate = rain.from_power_law(values, law)
-            rate[zones == melting.ICE] = np.nan
-        rate[kinds == DRY] = 0
-        unknown = (kinds == HIDDEN) | flagged(ray["FLAGS"], Flag.UNSEEN)
-        rate[unknown | (ray["CBB"] > _BLIND_SHARE) if "CBB" in ray else unknown] = np.nan
-        ray.fields["RATE"] = rate
+        wanted, fields, missing = self.settings.rain, ray.fields, path.missing
+        fields["RATE"] = np.empty_like(dbz)
+        rain.rate(
+            rain.METHODS.index(wanted.method),
+            rain.laws(wanted.zr_a, wanted.zr_b, band),
+            fields.get("DBZH_CORR", dbz),
+            found.kdp,
+            missing if found.loss_db_km is None else found.loss_db_km,
+            missing if found.likely_zdr_db is None or "ZDR" not in fields else found.likely_zdr_db,
+            fields["FLAGS"],
+            fields.get("CBB", missing),
+            kinds,
+            zones,
+            path.tilt,
+            fields["RATE"],
+        )
 
-    def _rate_obstacle(self, ray: Ray, band: Coefficients | None) -> str | None:
+    def _rate_obstacle(self, ray: Ray, band: Band) -> str | None:
         method, correction = self.settings.rain.method, self.settings.attenuation.method
         if "DBZH" not in ray:
             return "the source has no DBZH"
@@ -187,13 +179,13 @@ class ProductsStage:
             return "the source has no PHIDP"
         return None if band else _no_band(ray)
 
-    def _add_quality(self, ray: Ray, path: Path, zones: Kinds) -> None:
+    def _add_quality(self, ray: Ray, path: Path) -> None:
         fields = ray.fields
         if path.extent:
             fields["QI_AH"], fields["QI_AV"] = path.extent
         else:
             ray.unavailable |= dict.fromkeys(("QI_AH", "QI_AV"), _NO_WIDTH)
-        fields["QI_ML"] = quality.melting_layer(zones)
+        fields["QI_ML"] = quality.melting_layer(path.altitude_m, ray.freezing_level_m)
         fields["QIND"] = fields["QI_ML"].copy()
         for name in _INDICES:
             if name in fields:

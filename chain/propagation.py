@@ -27,6 +27,7 @@ class Propagation:
     pida_db: Floats
     # One-way. None where the phase had no part in it.
     loss_db_km: Floats | None = None
+    likely_zdr_db: Floats | None = None
     alpha_db_per_deg: float | None = None
     # The first gate at which the forward method had reached its limit.
     capped_from: int | None = None
@@ -62,7 +63,7 @@ class Propagator:
         """`dbz` is corrected for all but rain. Without a band there are no losses, and the filter gives KDP."""
         wanted, offset_deg = settings.attenuation, self.system_phidp_deg(settings)
         rows = np.zeros((consistency.ROWS, len(dbz)), np.float32)
-        found = Propagation(*rows[: consistency.LOSS])
+        found = Propagation(*rows[: consistency.PIDA + 1])
         if not gates.phased:
             found.kdp[:] = np.nan
         elif band is None:
@@ -73,7 +74,7 @@ class Propagator:
                 *(spacing_m / 1000, tilt, math.nan if offset_deg is None else offset_deg),
                 *(wanted.alpha_db_per_deg is None, wanted.beta_db_per_deg is None, self._learnt, rows),
             )
-            found.loss_db_km = rows[consistency.LOSS]
+            found.loss_db_km, found.likely_zdr_db = rows[consistency.LOSS], rows[consistency.LIKELY_ZDR]
             if settings.phase.kdp_method == "fir":
                 found.phase_deg, found.kdp, start_deg = iterated_fir(gates.unfolded, spacing_m)
                 found.kdp[gates.kinds <= HIDDEN] = np.nan

@@ -10,7 +10,8 @@ ZDR_NODES_DB = (0.0, 0.3, 0.6, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0)
 DBZ_NODES = (10.0, 20.0, 30.0, 35.0, 40.0, 45.0, 50.0, 60.0)
 
 
-@dataclass(frozen=True)
+# Compared and hashed by identity, which is quick. `coefficients` gives one object for the same arguments.
+@dataclass(frozen=True, eq=False)
 class Coefficients:
     frequency_ghz: float
     # Two-way loss of Z_H, and of ZDR, for each degree of ΦDP.
@@ -27,6 +28,8 @@ class Coefficients:
     # The factor and exponent of R (mm/h) against KDP (°/km), and against A.
     rate_from_kdp: tuple[float, float]
     rate_from_loss: tuple[float, float]
+    # c, p and q of R = c·KDP^p·10^(q·ZDR).
+    rate_from_kdp_and_zdr: tuple[float, float, float]
     # At each of ZDR_NODES_DB.
     kdp_over_z_db: tuple[float, ...]
     alphas: tuple[float, ...]
@@ -50,6 +53,7 @@ BANDS = {
         beta_exponent=1.72,
         rate_from_kdp=(50.8, 0.824),
         rate_from_loss=(3240.0, 1.012),
+        rate_from_kdp_and_zdr=(103.0, 0.954, -0.205),
         kdp_over_z_db=(-44.3, -44.3, -45.3, -46.4, -47.5, -48.5, -49.4, -50.0, -51.2),
         alphas=(0.034, 0.0358, 0.0324, 0.0211, 0.0158, 0.014, 0.013, 0.0129, 0.0125),
         betas=(0.002, 0.00207, 0.00216, 0.00232, 0.0026, 0.00302, 0.00366, 0.00439, 0.00584),
@@ -68,6 +72,7 @@ BANDS = {
         beta_exponent=2.59,
         rate_from_kdp=(27.2, 0.814),
         rate_from_loss=(266.0, 0.87),
+        rate_from_kdp_and_zdr=(42.5, 0.925, -0.136),
         kdp_over_z_db=(-41.2, -41.2, -42.0, -42.8, -43.6, -44.3, -45.1, -45.9, -47.9),
         alphas=(0.147, 0.139, 0.0863, 0.0646, 0.0646, 0.0707, 0.0765, 0.0846, 0.106),
         betas=(0.00407, 0.00478, 0.00569, 0.00782, 0.0122, 0.0167, 0.0211, 0.0255, 0.0368),
@@ -86,6 +91,7 @@ BANDS = {
         beta_exponent=1.25,
         rate_from_kdp=(17.7, 0.835),
         rate_from_loss=(54.7, 0.815),
+        rate_from_kdp_and_zdr=(27.8, 0.955, -0.134),
         kdp_over_z_db=(-38.9, -38.6, -39.2, -40.0, -41.3, -42.8, -44.8, -46.8, -49.0),
         alphas=(0.738, 0.323, 0.228, 0.221, 0.235, 0.259, 0.287, 0.304, 0.278),
         betas=(0.00695, 0.0105, 0.0158, 0.0234, 0.0321, 0.041, 0.0502, 0.0601, 0.074),
@@ -117,6 +123,7 @@ def _retuned(band: Coefficients, frequency_ghz: float) -> Coefficients:
     kdp = frequency_ghz / band.frequency_ghz
     alpha, beta = kdp**band.alpha_exponent, kdp**band.beta_exponent
     (kdp_factor, kdp_exponent), (loss_factor, loss_exponent) = band.rate_from_kdp, band.rate_from_loss
+    sized_factor, sized_exponent, per_db = band.rate_from_kdp_and_zdr
     return dataclasses.replace(
         band,
         frequency_ghz=frequency_ghz,
@@ -125,6 +132,7 @@ def _retuned(band: Coefficients, frequency_ghz: float) -> Coefficients:
         a=band.a * alpha * kdp,
         rate_from_kdp=(kdp_factor / kdp**kdp_exponent, kdp_exponent),
         rate_from_loss=(loss_factor / (alpha * kdp) ** loss_exponent, loss_exponent),
+        rate_from_kdp_and_zdr=(sized_factor / kdp**sized_exponent, sized_exponent, per_db),
         kdp_over_z_db=tuple(each + 10 * float(np.log10(kdp)) for each in band.kdp_over_z_db),
         alphas=tuple(each * alpha for each in band.alphas),
         betas=tuple(each * beta for each in band.betas),

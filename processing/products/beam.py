@@ -17,6 +17,8 @@ class Path:
     """Rays share its arrays, so they are read-only."""
 
     altitude_m: Floats
+    # Of the beam's upper edge.
+    top_m: Floats
     # 20·log10(r/km).
     range_db: Floats
     gas_db: Floats
@@ -33,14 +35,16 @@ def path_of(setup: Setup, elevation_deg: float, gas_db_per_km: float, thinning: 
     range_m, beamwidth_deg = setup.range_m, setup.site.beamwidth_deg
     altitude_m = beam_height_m(range_m, elevation_deg) + (setup.site.altitude_m or 0.0)
     gas_km = gas_path_km(range_m, altitude_m) if thinning else np.maximum(range_m, 0) / 1000
+    tilt = max(math.cos(math.radians(elevation_deg)) ** 2, 0.01)
     path = Path(
         altitude_m,
+        altitude_m + abs(range_m) * (math.radians(beamwidth_deg or 1.0) / 2 * math.sqrt(tilt)),
         20 * np.log10(np.maximum(range_m, 10) / 1000),
         gas_km * gas_db_per_km,
         () if beamwidth_deg is None else quality.beam_extent(range_m, elevation_deg, beamwidth_deg),
         np.full(setup.gates, np.nan, np.float32),
-        max(math.cos(math.radians(elevation_deg)) ** 2, 0.01),
+        tilt,
     )
-    for values in (path.altitude_m, path.range_db, path.gas_db, path.missing, *path.extent):
+    for values in (path.altitude_m, path.top_m, path.range_db, path.gas_db, path.missing, *path.extent):
         values.flags.writeable = False
     return path

@@ -14,17 +14,19 @@ from . import drop_size, kalman, lessons, profiles
 from .drop_size import ALPHA, BETA, DELTA_DEG, LOG_KDP_OVER_Z, NEPERS_PER_DB, TYPICAL_ROW
 from .gates import DRY, ECHO, HIDDEN, PHASED, Kinds
 from .lessons import LOG_ALPHA, LOG_BETA, LOG_SCALE, OFFSET_WEIGHT, TILT, ZDR_OFFSET_DB
-from .melting import ICE, RAIN
+from .melting import ICE, MELTING, RAIN
 from .rising import Doubles, rising_mean
 
 # The rows of the result. PHASE, PIA and PIDA are two-way, to each gate's centre. LOSS is one-way, in dB/km.
-PHASE, KDP, PIA, PIDA, LOSS = range(5)
-ROWS = 5
+# LIKELY_ZDR is the drops' own, seen from the side.
+PHASE, KDP, PIA, PIDA, LOSS, LIKELY_ZDR = range(6)
+ROWS = 6
 # The kernel's own rows. Steps are the two-way phase across a gate, as a level beam would see it: predicted,
 # its uncertainty, the most that the echo could give, and found.
 _DBZ, _ZDR, _NOISE, _PREDICTED, _SPREAD, _MOST, _FOUND, _ALPHA, _BETA, _RISE, _FITTED = range(11)
 
-_ROUNDS = 3
+# It stops early when a round has moved the path's loss by less than this.
+_ROUNDS, _SETTLED_DB = 3, 0.1
 # KDP may differ from the prediction by this share along a whole ray, and by this much more over a few km.
 _RAY_SD, _LOCAL_SD, _LOCAL_KM = 0.25, 0.12, 3.0
 # And by this many °/km where nothing is predicted: in rain, and in snow and ice.
@@ -59,7 +61,7 @@ def _predict(
         step = spread = most = delta = size_db = 0.0
         if kinds[gate] != DRY:
             rain, level = zones[gate] == RAIN, ray[_DBZ, gate] + found[PIA, gate]
-            zdr = (ray[_ZDR, gate] + found[PIDA, gate] - bias_db) / tilt if rain else np.nan
+            zdr = (ray[_ZDR, gate] + found[PIDA, gate] - bias_db) / tilt if zones[gate] != ICE else np.nan
             variance = (zdr_variance + 0.015 + 0.01 * found[PIDA, gate] ** 2) / (tilt * tilt)
             zdr, variance = drop_size.likely_zdr(table, level, zdr, variance)
             row, size_db = drop_size.row_of_zdr(zdr), zdr - 1.5
@@ -74,8 +76,9 @@ def _predict(
             # Where the last round's phase overruled the prediction, it may do so further.
             if ray[_FOUND, gate] >= 0:
                 spread = math.sqrt(spread * spread + 0.25 * (ray[_FOUND, gate] - step) ** 2)
+            found[LIKELY_ZDR, gate] = zdr
             ray[_ALPHA, gate], ray[_BETA, gate] = table[row, ALPHA], table[row, BETA]
-            delta = table[row, DELTA_DEG] * tilt if rain else 0.0
+            delta = table[row, DELTA_DEG] * tilt if zones[gate] != ICE else 0.0
         ray[_PREDICTED, gate], ray[_SPREAD, gate], ray[_MOST, gate] = step, spread, most
         work[kalman.MEASURED, gate], work[kalman.SIZE, gate] = delta, size_db
 
@@ -103,7 +106,7 @@ def _integrate(
     kinds: Kinds,
     zones: Kinds,
     last: int,
-    typical_alpha: float,
+    table: Doubles,
     step_km: float,
     tilt: float,
     change: float,
@@ -115,11 +118,15 @@ def _integrate(
 ) -> float:
     """From the rise, made never to fall, to the result. Returns the rise that was charged with a loss."""
     rising_mean(ray[_RISE], len(kinds))
+    typical_alpha, typical_beta = table[TYPICAL_ROW, ALPHA], table[TYPICAL_ROW, BETA]
     reached = total = charged = pia = pida = 0.0
     for gate in range(len(kinds)):
         step = max(ray[_RISE, gate] - reached, 0.0) if kinds[gate] != DRY else 0.0
         # A phase that the echo can't explain is no loss. Past the last phase, nothing checks a runaway.
-        most = 0.0 if zones[gate] == ICE else (5.0 if zones[gate] == RAIN else 2.0) * change * ray[_MOST, gate]
+        most = 0.0 if zones[gate] == ICE else 5 * change * ray[_MOST, gate]
+        if zones[gate] == MELTING:
+            # A bright band's phase is largely δ, but a cell takes rain to this height.
+            most *= min(max((ray[_DBZ, gate] + pia - 25) / 15, 0.4), 1.0)
         if gate > last:
             most = min(most, change * ray[_PREDICTED, gate] / max(scale, 1.0))
             most = most if pia < found[PIA, last] + 5.0 else 0.0
@@ -127,7 +134,10 @@ def _integrate(
         # Small drops have a large α, but can't be what gave more phase than was predicted.
         expected = min(wet, 1.5 * change * ray[_PREDICTED, gate])
         loss = alpha * (ray[_ALPHA, gate] * expected + min(ray[_ALPHA, gate], typical_alpha) * (wet - expected))
-        differential = beta * ray[_BETA, gate] * wet * tilt
+        differential = beta * tilt * ray[_BETA, gate] * wet
+        if zones[gate] == MELTING and gate <= last:
+            # Wet snow is large and flat, whatever its ZDR.
+            differential = max(differential, beta * tilt * typical_beta * step)
         ray[_FOUND, gate] = step
         found[PHASE, gate] = total + tilt * step / 2
         found[KDP, gate] = tilt * step / (2 * step_km) if kinds[gate] > HIDDEN else np.nan
@@ -175,10 +185,9 @@ def fit(
     profiles.phase_noise(phase, ray[_NOISE])
 
     alpha, beta = math.exp(learnt[LOG_ALPHA] * free_alpha), math.exp(learnt[LOG_BETA] * free_beta)
-    in_rain, rough, last = np.empty(size, np.int8), 0.0, -1
+    rough, last = 0.0, -1
     for gate in range(size):
-        in_rain[gate] = kinds[gate] if zones[gate] == RAIN else DRY
-        work[kalman.TEACHES, gate] = in_rain[gate] == PHASED
+        work[kalman.TEACHES, gate] = kinds[gate] == PHASED and zones[gate] == RAIN
         work[kalman.LEAP_VARIANCE, gate] = 0.2 * step_km if last >= 0 and kinds[gate] != PHASED else 0.0
         last = gate if kinds[gate] == PHASED else last
         rough += trend[gate] - trend[max(gate - 1, 0)] if zones[gate] != ICE and dbz[gate] > 15 else 0.0
@@ -192,11 +201,14 @@ def fit(
 
     memory, scale, more_beta = math.exp(-step_km / _LOCAL_KM), 1.0, 1.0
     shift = charged = rise = certainty = beta_certainty = 0.0
+    last_db = np.inf
     for turn in range(_ROUNDS + 1):
+        done = turn == _ROUNDS or (turn > 1 and abs(found[PIA, size - 1] - last_db) < _SETTLED_DB)
+        last_db = found[PIA, size - 1]
         score, information, excess_db, light_km = profiles.zdr_shortfall(
-            ray[_DBZ], ray[_ZDR], found[PIA], found[PIDA], in_rain, table, step_km, tilt, learnt[ZDR_OFFSET_DB]
+            ray[_DBZ], ray[_ZDR], found[PIA], found[PIDA], kinds, zones, table, step_km, tilt, learnt[ZDR_OFFSET_DB]
         )
-        if turn == _ROUNDS or not (turn or learnt[OFFSET_WEIGHT] > 1):
+        if done or not (turn or learnt[OFFSET_WEIGHT] > 1):
             # Where the beam is blocked, Z is too low to tell what ZDR should be.
             lessons.learn_zdr_offset(learnt, excess_db, min(light_km / 10, 1.0) / max(scale, 1.0) ** 4)
         if turn and free_beta:
@@ -208,7 +220,7 @@ def fit(
             for gate in range(size):
                 found[PIDA, gate] *= change
                 found[PIA, gate] *= max(more, 1.0) if free_alpha else 1.0
-        if turn == _ROUNDS:
+        if done:
             break
         _predict(dbz, kinds, zones, table, step_km, tilt, zdr_variance, learnt, scale, found, ray, work)
         rise = _observe(phase, kinds, tilt, found, ray, work)
@@ -223,8 +235,8 @@ def fit(
             total += ray[_PREDICTED, gate] * change + ray[_SPREAD, gate] * work[kalman.WANDER, gate]
             level += work[kalman.LEAP, gate]
             ray[_RISE, gate], ray[_FITTED, gate] = total, level + tilt * total
-        typical, factor = table[TYPICAL_ROW, ALPHA], beta * more_beta
-        charged = _integrate(kinds, zones, last, typical, step_km, tilt, change, scale, alpha, factor, ray, found)
+        factor = beta * more_beta
+        charged = _integrate(kinds, zones, last, table, step_km, tilt, change, scale, alpha, factor, ray, found)
 
     lessons.learn_scale(learnt, scale, certainty)
     lessons.learn_beta(learnt, more_beta, beta_certainty)
@@ -232,3 +244,4 @@ def fit(
         lessons.learn_alpha(learnt, sums, rise * rise / (rise * rise + 100))
     lost = found[PIA, size - 1] + found[LOSS, size - 1] * step_km
     return start + shift, lost / charged if charged > 0.5 else alpha * table[TYPICAL_ROW, ALPHA]
+

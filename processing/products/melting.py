@@ -18,17 +18,20 @@ _BIN_M, _BINS = 100.0, 70
 _COUNT, _RHOHV, _DBZ, _RANGE_M = range(4)
 # Noise lowers ρhv as melting does, and so do large drops and a beam that has crossed a cell's edge.
 _MIN_SNR_DB, _MIN_DBZ, _MAX_DBZ, _MAX_RISE_DEG = 18.0, 12.0, 45.0, 25.0
-_RAIN_RHOHV, _MIN_DIP = 0.96, 0.02
+_CORE_DBZ, _CORE_M = 48.0, 1000.0
+_RAIN_RHOHV, _MIN_DIP = 0.975, 0.03
 _MIN_EVIDENCE_M = 5000.0
 _MEMORY_S, _HOLD_S = 600.0, 3600.0
 # A level is given up after this many rays that see its height and find no layer.
 _DOUBTS = 30
 
 
-def zones(altitude_m: Floats, freezing_level_m: float | None) -> Kinds:
+def zones(altitude_m: Floats, freezing_level_m: float | None, top_m: Floats | None = None) -> Kinds:
+    """If `top_m` is given, melting starts where that edge of the beam enters the layer."""
     if freezing_level_m is None:
         return np.zeros(len(altitude_m), np.int8)
-    found: Kinds = np.add(altitude_m >= freezing_level_m - DEPTH_M, altitude_m > freezing_level_m, dtype=np.int8)
+    entered = (altitude_m if top_m is None else top_m) >= freezing_level_m - DEPTH_M
+    found: Kinds = np.add(entered, altitude_m > freezing_level_m, dtype=np.int8)
     return found
 
 
@@ -66,10 +69,11 @@ def _layer(sums: Doubles, rhohv: Doubles, middle: int, beamwidth_rad: float) -> 
     """The freezing level, and the gates that show it, if this bin is the deepest of a dip with rain below."""
     rain = -1
     for below in range(max(middle - 15, 0), middle - 1):
-        rain = below if rhohv[below] >= (rhohv[rain] if rain >= 0 else _RAIN_RHOHV) else rain
+        if sums[_COUNT, below] >= 10 and rhohv[below] >= (rhohv[rain] if rain >= 0 else _RAIN_RHOHV):
+            rain = below
     if rain < 0 or not rhohv[middle] < rhohv[rain] - _MIN_DIP:
         return np.nan, 0.0
-    edge, low, high = (rhohv[rain] + rhohv[middle]) / 2, middle, middle
+    edge, low, high, top_seen = (rhohv[rain] + rhohv[middle]) / 2, middle, middle, False
     for way in (-1, 1):
         at = middle + way
         while rain < at < _BINS and not rhohv[at] >= edge:
@@ -78,14 +82,20 @@ def _layer(sums: Doubles, rhohv: Doubles, middle: int, beamwidth_rad: float) -> 
             if rhohv[at] < edge:
                 low, high = min(low, at), max(high, at)
             at += way
-    count = dbz = range_m = 0.0
+        top_seen = at < _BINS
+    count = dip = dbz = 0.0
     for at in range(low, high + 1):
-        count, dbz, range_m = count + sums[_COUNT, at], dbz + sums[_DBZ, at], range_m + sums[_RANGE_M, at]
-    bottom_m, top_m, beam_m = low * _BIN_M, (high + 1) * _BIN_M, range_m / count * beamwidth_rad
+        count, dbz = count + sums[_COUNT, at], dbz + sums[_DBZ, at]
+        dip += rhohv[rain] * sums[_COUNT, at] - sums[_RHOHV, at]
     # A bright band is no weaker than the rain below it.
-    if high == low or top_m - bottom_m > 1000 + beam_m or dbz / count < sums[_DBZ, rain] / sums[_COUNT, rain] - 2:
+    if high == low or dip < _MIN_DIP * count or dbz / count < sums[_DBZ, rain] / sums[_COUNT, rain] - 2:
         return np.nan, 0.0
-    return max((bottom_m + top_m + DEPTH_M) / 2, top_m - 0.35 * beam_m), count
+    # A wide beam feels the layer from this far off.
+    blur_m = 0.35 * beamwidth_rad * sums[_RANGE_M, low] / sums[_COUNT, low]
+    bottom_m, top_m = low * _BIN_M, (high + 1) * _BIN_M
+    if not top_seen or top_m - bottom_m > 2 * (DEPTH_M + blur_m):
+        return bottom_m + blur_m + DEPTH_M, count
+    return max((bottom_m + top_m + DEPTH_M) / 2, top_m - blur_m), count
 
 
 @kernel(*[given("float32")] * 6, given("int8"), *[scalar("float64")] * 3, written("float64", 2))
@@ -105,7 +115,11 @@ def _find(
     for row in range(len(sums)):
         for at in range(_BINS):
             sums[row, at] = kept * sums[row, at] if sums[_COUNT, at] > 1e-3 else 0.0
+    core_m = 0.0
     for gate in range(len(dbz)):
+        core_m += spacing_m if kinds[gate] == PHASED and dbz[gate] > _CORE_DBZ else 0.0
+        if core_m > _CORE_M:
+            break
         if (
             kinds[gate] == PHASED
             and snr_db[gate] >= _MIN_SNR_DB

@@ -1,6 +1,5 @@
 """The system phase, and the thesis's way from the unfolded phase to KDP."""
 
-import math
 from collections import deque
 
 import numpy as np
@@ -20,16 +19,15 @@ class SystemPhase:
     """The system offset, as the circular median of the phase at which recent rays' rain starts."""
 
     def __init__(self) -> None:
-        self._starts: deque[tuple[float, complex]] = deque(maxlen=_OFFSET_RAYS)
+        # Each is kept on the turn nearest to the median, so the fold is never among them.
+        self._starts: deque[float] = deque(maxlen=_OFFSET_RAYS)
+        self._median_deg = 0.0
         self.offset_deg: float | None = None
 
     def update(self, start_deg: float) -> None:
-        radians = math.radians(start_deg)
-        self._starts.append((start_deg, complex(math.cos(radians), math.sin(radians))))
-        mean = sum([phasor for _, phasor in self._starts])
-        cut = math.degrees(math.atan2(mean.imag, mean.real)) - 180
-        ordered = sorted([(start - cut) % 360 for start, _ in self._starts])
-        self.offset_deg = wrap_deg(cut + ordered[len(ordered) // 2])
+        self._starts.append(self._median_deg + wrap_deg(start_deg - self._median_deg))
+        self._median_deg = sorted(self._starts)[len(self._starts) // 2]
+        self.offset_deg = wrap_deg(self._median_deg)
 
 
 def iterated_fir(unfolded: Floats, gate_spacing_m: float) -> tuple[Floats, Floats, float]:

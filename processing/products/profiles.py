@@ -6,6 +6,7 @@ from ..compiled import helper
 from ..setup import Floats
 from .drop_size import USUAL_ZDR_DB, ZDR_SPREAD_DB, row_of_dbz
 from .gates import DOUBTFUL, DRY, ECHO, PHASED, Kinds
+from .melting import ICE, RAIN
 from .rising import Doubles
 from .smoothing import smooth
 
@@ -15,6 +16,8 @@ _BRIDGE_KM = 5.0
 _INDEPENDENT_KM = 4.0
 # How far one ray's ZDR may differ from the usual, all along it.
 _RAY_ZDR_SD_DB = 0.2
+# The mean and spread of dry snow's, and the spread of wet snow's.
+_SNOW_ZDR_DB, _WET_SNOW_SPREAD_DB = (0.3, 0.5), 1.0
 
 
 @helper
@@ -74,13 +77,14 @@ def zdr_shortfall(
     zdr: Doubles,
     pia: Floats,
     pida: Floats,
-    counted: Kinds,
+    kinds: Kinds,
+    zones: Kinds,
     table: Doubles,
     step_km: float,
     tilt: float,
     offset_db: float,
 ) -> tuple[float, float, float, float]:
-    """How corrected ZDR compares with the usual for corrected Z, at the `counted` gates.
+    """How corrected ZDR compares with the usual for corrected Z.
 
     Returns the score and information for a relative change of the correction, which a straight line against
     it gives; then the mean excess in light, unattenuated rain, and the length of that rain in km.
@@ -88,13 +92,15 @@ def zdr_shortfall(
     n = x = xx = y = xy = light = light_y = 0.0
     for gate in range(len(dbz)):
         level, loss = dbz[gate] + pia[gate], pida[gate]
-        if counted[gate] >= ECHO and level >= 10 and abs(zdr[gate]) < 20:
+        if kinds[gate] >= ECHO and level >= 10 and abs(zdr[gate]) < 20:
             row = row_of_dbz(level)
-            excess = zdr[gate] + loss - tilt * table[row, USUAL_ZDR_DB]
-            weight = step_km / _INDEPENDENT_KM / table[row, ZDR_SPREAD_DB] ** 2
+            usual, spread = table[row, USUAL_ZDR_DB], table[row, ZDR_SPREAD_DB]
+            if zones[gate] != RAIN:
+                usual, spread = _SNOW_ZDR_DB if zones[gate] == ICE else (usual, _WET_SNOW_SPREAD_DB)
+            excess, weight = zdr[gate] + loss - tilt * usual, step_km / _INDEPENDENT_KM / spread**2
             n, x, xx = n + weight, x + weight * loss, xx + weight * loss * loss
             y, xy = y + weight * (excess - offset_db), xy + weight * (excess - offset_db) * loss
-            if 15 <= level <= 32 and loss < 0.2 and counted[gate] == PHASED:
+            if 15 <= level <= 32 and loss < 0.2 and kinds[gate] == PHASED and zones[gate] == RAIN:
                 light, light_y = light + 1, light_y + excess
     n += _RAY_ZDR_SD_DB**-2
     return x * y / n - xy, xx - x * x / n, light_y / max(light, 1.0), light * step_km

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..setup import Floats
-from .gates import Kinds
+from .melting import zones
 
 # Where more of the beam is blocked, a small error in the terrain is a large one in the correction.
 _MOST_CORRECTED = 0.75
@@ -42,6 +42,8 @@ def attenuation(pia_db: Floats, zr_exponent: float = 1.4) -> Floats:
     return index
 
 
-def melting_layer(zones: Kinds) -> Floats:
+def melting_layer(altitude_m: Floats, freezing_level_m: float | None) -> Floats:
     """QI_ML."""
-    return _BY_ZONE.take(zones)
+    if freezing_level_m is None:
+        return np.ones(len(altitude_m), np.float32)
+    return _BY_ZONE.take(zones(altitude_m, freezing_level_m))

@@ -50,20 +50,26 @@ def _curvature(values: Doubles, weights: Doubles, lag: int) -> float:
 def _whittaker(values: Doubles, stiffness: float) -> Doubles:
     """Solve (I + stiffness·DᵀD)·x = values by LDLᵀ, with D the second differences of finite values."""
     size = len(values)
-    first, second, solved = np.empty(size), np.empty(size), np.zeros(size + 2)
+    first, second, solved = np.empty(size), np.empty(size), np.empty(size)
     # The penalties of the differences that start one and two gates back, and those rows' factors.
     back1 = back2 = pivot1 = pivot2 = first1 = second1 = second2 = carried1 = carried2 = 0.0
+    pivot, inverse, next_first, settled = 1.0, 1.0, 0.0, False
     for gate in range(size):
         whole = gate + 2 < size and abs(values[gate] + values[gate + 1] + values[gate + 2]) < np.inf
         here = stiffness if whole else 0.0
-        pivot = 1 + here + 4 * back1 + back2 - first1 * first1 * pivot1 - second2 * second2 * pivot2
-        inverse = 1 / pivot
-        first[gate] = (-2 * (here + back1) - pivot1 * first1 * second1) * inverse
-        second[gate] = here * inverse
+        # Well inside a run the factors stop changing, and the division's delay can be saved.
+        settled = here == back1 == back2 and (settled or abs(pivot1 - pivot2) < 1e-7 * pivot1)
+        if not settled:
+            pivot = 1 + here + 4 * back1 + back2 - first1 * first1 * pivot1 - second2 * second2 * pivot2
+            inverse = 1 / pivot
+            next_first = (-2 * (here + back1) - pivot1 * first1 * second1) * inverse
+        first[gate], second[gate] = next_first, here * inverse
         carried = (values[gate] if abs(values[gate]) < np.inf else 0.0) - first1 * carried1 - second2 * carried2
         solved[gate] = carried * inverse
         back2, back1, pivot2, pivot1 = back1, here, pivot1, pivot
-        first1, second2, second1, carried2, carried1 = first[gate], second1, second[gate], carried1, carried
+        first1, second2, second1, carried2, carried1 = next_first, second1, here * inverse, carried1, carried
+    ahead1 = ahead2 = 0.0
     for gate in range(size - 1, -1, -1):
-        solved[gate] -= first[gate] * solved[gate + 1] + second[gate] * solved[gate + 2]
+        ahead2, ahead1 = ahead1, solved[gate] - second[gate] * ahead2 - first[gate] * ahead1
+        solved[gate] = ahead1
     return solved

@@ -30,6 +30,7 @@ def derive(frequency_ghz: float, gas_db_per_km: float) -> Coefficients:
         *_rounded((alpha_exponent, beta_exponent)),
         rate_from_kdp=_power_law(kdp, rain.rate_mm_h, rain.rate_mm_h),
         rate_from_loss=_power_law(loss, rain.rate_mm_h, weights),
+        rate_from_kdp_and_zdr=_sized_law(rain),
         kdp_over_z_db=_curve(rain.zdr_db, 10 * np.log10(kdp / z), ZDR_NODES_DB),
         alphas=_rounded(np.exp(_curve(rain.zdr_db, np.log(np.minimum(loss / kdp, 2 * alpha)), ZDR_NODES_DB))),
         betas=_curve(rain.zdr_db, rain.adp_db_km / kdp, ZDR_NODES_DB),
@@ -64,6 +65,15 @@ def _power_law(x: Doubles, y: Doubles, weights: Doubles) -> tuple[float, float]:
     """The exponent is fitted to the logarithms, and the factor then keeps the total of y."""
     exponent = round(float(np.polyfit(np.log(x), np.log(y), 1, w=np.sqrt(weights))[0]), 3)
     return _rounded([y.sum() / (x**exponent).sum()])[0], exponent
+
+
+def _sized_law(rain: Rain) -> tuple[float, float, float]:
+    """R against KDP and ZDR, in the rain whose KDP can be measured."""
+    kept = (rain.rate_mm_h > 4) & (rain.zdr_db < 3)
+    rate, kdp, zdr = rain.rate_mm_h[kept], rain.kdp_deg_km[kept], rain.zdr_db[kept]
+    terms = np.column_stack([np.ones(len(rate)), np.log10(kdp), zdr]) * np.sqrt(rate)[:, None]
+    _, exponent, per_db = _rounded(np.linalg.lstsq(terms, np.log10(rate) * np.sqrt(rate))[0])
+    return _rounded([rate.sum() / (kdp**exponent * 10 ** (per_db * zdr)).sum()])[0], exponent, per_db
 
 
 def _curve(x: Doubles, y: Doubles, nodes: tuple[float, ...]) -> tuple[float, ...]:
