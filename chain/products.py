@@ -1,5 +1,8 @@
 """The products stage: moments in; phase, corrected Z and ZDR, rain rate and quality indices out."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 import structlog
 from msgspec.structs import replace
@@ -19,8 +22,7 @@ from .propagation import Propagation, Propagator
 log = structlog.get_logger()
 
 _CORRECTED = ("PIA", "DBZH_CORR", "ZDR_CORR", "QI_ATT")
-_INDICES = ("QI_AH", "QI_AV", "QI_BL", "QI_ATT")
-_PRODUCTS = {"PHIDP_CORR", "RATE", "CBB", "QI_ML", "QIND", *_CORRECTED, *_INDICES}
+_PRODUCTS = {"PHIDP_CORR", "RATE", "CBB", "QI_AH", "QI_AV", "QI_BL", "QI_ML", "QIND", *_CORRECTED}
 _READ = ("DBZH", "DBTH", "ZDR", "RHOHV", "SNRH", "FLAGS", "PHIDP")
 _NO_WIDTH = "the beam width is not known; set radar.beamwidth_deg"
 
@@ -37,18 +39,21 @@ class ProductsStage:
         self.settings = settings
         self._propagator, self._melting_layer = Propagator(), melting.MeltingLayer()
         self._sensitivity, self._steadier = sight.Sensitivity(), Steadier()
-        self._told_of_edge: object = None
+        self._prepared = False
+        self._told_of_edge: terrain.Dem | None = None
 
     def prepare(self, site: Site) -> None:
         """Wait for the site's terrain, or raise InputError. Without this, the first rays lack blockage."""
         if self.settings.quality.dem:
-            terrain.prepare(self.settings.quality.dem, site)
+            terrain.prepare(self.settings.quality.dem, site, afresh=not self._prepared)
+            self._prepared = True
 
     def process(self, moments: Ray) -> Ray:
         settings, wanted = self.settings, self.settings.attenuation
         # Products of an earlier processing would not match these settings.
         fields = {name: data for name, data in moments.fields.items() if name not in _PRODUCTS}
-        ray = replace(moments, fields=fields, unavailable=dict(moments.unavailable))
+        reasons = {name: reason for name, reason in moments.unavailable.items() if name not in _PRODUCTS}
+        ray = replace(moments, fields=fields, unavailable=reasons)
         band = coefficients(ray.setup.site.frequency_ghz, wanted.alpha_db_per_deg, wanted.beta_db_per_deg)
         usual_gas, given_gas = band.gas_db_per_km if band else 0.0, wanted.gas_db_per_km
         # Rounded, so that the rays of a sweep share one.
@@ -66,7 +71,7 @@ class ProductsStage:
         ray.freezing_level_m = settings.quality.freezing_level_m
         if ray.freezing_level_m is None and settings.quality.detect_melting_layer and "DBZH" in fields:
             ray.freezing_level_m = self._melting_layer.update(ray, dbz, rhohv, snr, gates, path.altitude_m)
-        zones = melting.zones(path.altitude_m, ray.freezing_level_m, path.top_m)
+        zones = melting.zones(path.altitude_m, path.top_m, ray.freezing_level_m)
 
         lost_db, restored_db = self._add_blockage(ray)
         dbz = dbz + path.gas_db if restored_db is None else dbz + path.gas_db + restored_db
@@ -75,18 +80,18 @@ class ProductsStage:
         if wanted.method == "auto" and gates.phased:
             self._steadier.steady(ray, found.pia_db)
         self._add_phase(ray, found)
-        corrected = self._add_corrections(ray, dbz, found, band)
+        self._add_corrections(ray, dbz, found, band)
         if "DBZH" in fields:
             fields["FLAGS"] = self._sensitivity.flags(
                 flags,
                 found.pia_db if lost_db is None else found.pia_db + lost_db,
                 path.range_db,
                 gates.kinds,
-                found.capped_from if corrected else None,
+                found.capped_from,
             )
         self._add_rate(ray, dbz, found, gates.kinds, zones, path, band)
-        self._add_quality(ray, path)
-        ray.fields = {name: fields[name] for name in in_table_order(fields)}
+        self._add_quality(ray, path, found.pia_db)
+        ray.fields = {name: fields[name] for name in _ordered(tuple(fields))}
         return ray
 
     def _add_blockage(self, ray: Ray) -> tuple[Floats, Floats] | tuple[None, None]:
@@ -117,10 +122,10 @@ class ProductsStage:
         if "KDP" not in ray:
             ray.unavailable["KDP"] = f"the source has no {'KDP' if from_source else 'PHIDP'}"
 
-    def _add_corrections(self, ray: Ray, dbz: Floats, found: Propagation, band: Band) -> bool:
+    def _add_corrections(self, ray: Ray, dbz: Floats, found: Propagation, band: Band) -> None:
         if reason := self._obstacle(ray, band):
             ray.unavailable |= dict.fromkeys(_CORRECTED, reason)
-            return False
+            return
         ray.alpha_db_per_deg = found.alpha_db_per_deg
         ray.fields["PIA"], ray.fields["DBZH_CORR"] = found.pia_db, dbz + found.pia_db
         if "ZDR" in ray:
@@ -129,9 +134,6 @@ class ProductsStage:
             ray.unavailable["ZDR_CORR"] = "the source has no ZDR"
         if self.settings.attenuation.method == "none":
             ray.unavailable["QI_ATT"] = 'attenuation.method is "none"'
-        else:
-            ray.fields["QI_ATT"] = quality.attenuation(found.pia_db, self.settings.rain.zr_b)
-        return True
 
     def _obstacle(self, ray: Ray, band: Band) -> str | None:
         """Why this ray can't be corrected."""
@@ -179,17 +181,26 @@ class ProductsStage:
             return "the source has no PHIDP"
         return None if band else _no_band(ray)
 
-    def _add_quality(self, ray: Ray, path: Path) -> None:
+    def _add_quality(self, ray: Ray, path: Path, pia_db: Floats) -> None:
         fields = ray.fields
         if path.extent:
             fields["QI_AH"], fields["QI_AV"] = path.extent
         else:
             ray.unavailable |= dict.fromkeys(("QI_AH", "QI_AV"), _NO_WIDTH)
-        fields["QI_ML"] = quality.melting_layer(path.altitude_m, ray.freezing_level_m)
-        fields["QIND"] = fields["QI_ML"].copy()
-        for name in _INDICES:
-            if name in fields:
-                fields["QIND"] *= fields[name]
+        of_attenuation, fields["QI_ML"], fields["QIND"] = (np.empty_like(pia_db) for _ in range(3))
+        quality.grade(
+            path.breadth * fields["QI_BL"] if "QI_BL" in fields else path.breadth,
+            *(pia_db, path.altitude_m, self.settings.rain.zr_b),
+            math.nan if ray.freezing_level_m is None else ray.freezing_level_m,
+            *(of_attenuation, fields["QI_ML"], fields["QIND"]),
+        )
+        if "QI_ATT" not in ray.unavailable:
+            fields["QI_ATT"] = of_attenuation
+
+
+@lru_cache(maxsize=16)
+def _ordered(names: tuple[str, ...]) -> list[str]:
+    return in_table_order(names)
 
 
 def _no_band(ray: Ray) -> str:

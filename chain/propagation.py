@@ -7,7 +7,7 @@ import numpy as np
 
 from ..config.settings import Settings
 from ..processing.geometry import wrap_deg
-from ..processing.products import attenuation, consistency, drop_size, lessons
+from ..processing.products import attenuation, blocks, consistency, drop_size, lessons, rounds
 from ..processing.products.bands import Coefficients
 from ..processing.products.gates import ECHO, HIDDEN, Gates, Kinds
 from ..processing.products.melting import ICE
@@ -62,19 +62,22 @@ class Propagator:
     ) -> Propagation:
         """`dbz` is corrected for all but rain. Without a band there are no losses, and the filter gives KDP."""
         wanted, offset_deg = settings.attenuation, self.system_phidp_deg(settings)
-        rows = np.zeros((consistency.ROWS, len(dbz)), np.float32)
-        found = Propagation(*rows[: consistency.PIDA + 1])
+        rows = np.zeros((rounds.ROWS, len(dbz)), np.float32)
+        found = Propagation(*rows[: rounds.PIDA + 1])
         if not gates.phased:
             found.kdp[:] = np.nan
         elif band is None:
             found.phase_deg, found.kdp, start_deg = iterated_fir(gates.unfolded, spacing_m)
         else:
+            length, values, classes = blocks.gather(dbz, zdr, gates, zones, spacing_m)
+            coarse = np.zeros((rounds.ROWS, values.shape[1]), np.float32)
             start_deg, found.alpha_db_per_deg = consistency.fit(
-                *(dbz, zdr, gates.unfolded, gates.trend, gates.kinds, zones, drop_size.tables(band)),
-                *(spacing_m / 1000, tilt, math.nan if offset_deg is None else offset_deg),
-                *(wanted.alpha_db_per_deg is None, wanted.beta_db_per_deg is None, self._learnt, rows),
+                *(values, classes, drop_size.tables(band), length * spacing_m / 1000, tilt),
+                math.nan if offset_deg is None else offset_deg,
+                *(wanted.alpha_db_per_deg is None, wanted.beta_db_per_deg is None, self._learnt, coarse),
             )
-            found.loss_db_km, found.likely_zdr_db = rows[consistency.LOSS], rows[consistency.LIKELY_ZDR]
+            blocks.spread(coarse, gates.kinds, zones, length, spacing_m / 1000, rows)
+            found.loss_db_km, found.likely_zdr_db = rows[rounds.LOSS], rows[rounds.LIKELY_ZDR]
             if settings.phase.kdp_method == "fir":
                 found.phase_deg, found.kdp, start_deg = iterated_fir(gates.unfolded, spacing_m)
                 found.kdp[gates.kinds <= HIDDEN] = np.nan

@@ -2,6 +2,9 @@
 
 import re
 
+from msgspec.structs import asdict
+
+from ..chain import terrain
 from ..config.hardware import check_before_reading
 from ..config.settings import Settings
 from ..drivers.open import network_address, open_control
@@ -9,6 +12,7 @@ from ..drivers.xpold.configuration import Configuration
 from ..drivers.xpold.control import check_dwell
 from ..drivers.xpold.paxi import configuration_script
 from ..processing.errors import InputError
+from ..processing.setup import Site
 from ..stream.keys import read_key
 from .broker import client_options
 
@@ -40,3 +44,9 @@ def preflight(settings: Settings) -> None:
         read_key(path)
     if settings.mqtt.url:
         client_options(settings.mqtt)
+    if (dem := settings.quality.dem) and "products" in pipeline.stages:
+        site = Site(**asdict(settings.radar))
+        if None in (site.latitude, site.longitude, site.altitude_m):
+            terrain.check(dem, site.latitude, site.longitude)
+        else:
+            terrain.prepare(dem, site, afresh=True)

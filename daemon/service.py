@@ -4,12 +4,14 @@ import asyncio
 import time
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, aclosing
 from typing import TYPE_CHECKING, Any
 
 import structlog
 import zmq
+from msgspec.structs import asdict, replace
 
+from ..chain.products import ProductsStage
 from ..config.settings import Settings
 from ..drivers.open import open_control, open_source
 from ..drivers.source import Health
@@ -118,15 +120,17 @@ class Service:
     async def run(self, stop: asyncio.Event) -> None:
         """Until `stop` is set, a file ends, or a part fails. What is queued is published first."""
         async with AsyncExitStack() as stack:
-            if self._publisher and self._settings.http.enabled:
-                registry = metrics.registry(
-                    self.monitor, self._queues, lambda: self._mqtt.connected if self._mqtt else None
-                )
-                try:
+            try:
+                if self._publisher and self._acquisition and self._settings.quality.dem:
+                    await _read_terrain_of_file(self._settings)
+                if self._publisher and self._settings.http.enabled:
+                    registry = metrics.registry(
+                        self.monitor, self._queues, lambda: self._mqtt.connected if self._mqtt else None
+                    )
                     await stack.enter_async_context(web.serving(self._settings.http, self.monitor, registry))
-                except InputError:
-                    self._discard()
-                    raise
+            except InputError:
+                self._discard()
+                raise
             helpers = [_start(stack, self._heartbeats.watch(self._settings.pipeline.hang_s))]
             helpers += [_start(stack, part.run()) for part in (self._mqtt, self._steering) if part]
             log.info(
@@ -178,6 +182,17 @@ class Service:
         return {
             link: max(self._senders[link].sent - self._receivers[link].received, 0) for link in sorted(both)
         }
+
+
+async def _read_terrain_of_file(settings: Settings) -> None:
+    """A file can wait, so that its first ray has the blockage too. It may be what tells the site."""
+    source = open_source(settings, Health())
+    if source.live:
+        return
+    async with aclosing(source.measurements()) as measurements:
+        if (first := await anext(measurements, None)) is not None:
+            given = {key: value for key, value in asdict(settings.radar).items() if value is not None}
+            await asyncio.to_thread(ProductsStage(settings).prepare, replace(first.setup.site, **given))
 
 
 def _start(stack: AsyncExitStack, work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:

@@ -22,13 +22,14 @@ log = structlog.get_logger()
 
 _PATTERN = ("mode", "fft_length")
 _FIXED = {"radar.name", "pulsing.pulses_per_ray"}
-# What a command may change. The limits, the upload program and the unchecked extra keys are not among them.
+# What a command may change. The limits, the upload program and the unchecked extra keys are not among them,
+# and nor is a path on this machine.
 BY_COMMAND = (
     {key for key in KEYS if key.partition(".")[0] in (*PROCESSING, "rcb", "schedule")}
     - _FIXED
-    - {"rcb.extra"}
+    - {"rcb.extra", "quality.dem"}
 )
-_BY_RELOAD = BY_COMMAND | {key for key in KEYS if key.startswith(("rcb.", "hardware.", "control."))}
+_BY_RELOAD = BY_COMMAND | {key for key in KEYS if key.startswith(("rcb.", "hardware.", "control.", "quality."))}
 
 
 class Tuning:
@@ -45,7 +46,7 @@ class Tuning:
         async with self._one_at_a_time:
             try:
                 # The whole file, so that a mistake shows now and not at the next start.
-                preflight(fresh := read())
+                await asyncio.to_thread(preflight, fresh := read())
                 new = {
                     key: value_of(fresh, key)
                     for key in KEYS
@@ -73,7 +74,8 @@ class Tuning:
         log.info("settings changed by command", changed=list(values))
 
     async def _adopt(self, settings: Settings, *, insist: bool) -> None:
-        preflight(settings)
+        # Aside, since it may have terrain to read.
+        await asyncio.to_thread(preflight, settings)
         repatterned = settings.control.enabled and any(
             getattr(settings.rcb, key) not in (None, getattr(self.settings.rcb, key)) for key in _PATTERN
         )
@@ -92,4 +94,6 @@ def _try_out(new: Settings, old: Settings, measurement: Measurement) -> None:
         SignalStage(old).process(measurement)
     except InputError:
         return
-    ProductsStage(new).process(SignalStage(new).process(measurement))
+    moments, products = SignalStage(new).process(measurement), ProductsStage(new)
+    products.prepare(moments.setup.site)
+    products.process(moments)

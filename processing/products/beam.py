@@ -24,6 +24,8 @@ class Path:
     gas_db: Floats
     # QI_AH and QI_AV, if the beam's width is known.
     extent: tuple[Floats, ...]
+    # Their product, or ones.
+    breadth: Floats
     # Stands in for a field that the radar lacks.
     missing: Floats
     # cos² of the elevation. Drops look round from below, so ZDR and KDP shrink by it.
@@ -36,15 +38,17 @@ def path_of(setup: Setup, elevation_deg: float, gas_db_per_km: float, thinning: 
     altitude_m = beam_height_m(range_m, elevation_deg) + (setup.site.altitude_m or 0.0)
     gas_km = gas_path_km(range_m, altitude_m) if thinning else np.maximum(range_m, 0) / 1000
     tilt = max(math.cos(math.radians(elevation_deg)) ** 2, 0.01)
+    extent = () if beamwidth_deg is None else quality.beam_extent(range_m, elevation_deg, beamwidth_deg)
     path = Path(
         altitude_m,
         altitude_m + abs(range_m) * (math.radians(beamwidth_deg or 1.0) / 2 * math.sqrt(tilt)),
         20 * np.log10(np.maximum(range_m, 10) / 1000),
         gas_km * gas_db_per_km,
-        () if beamwidth_deg is None else quality.beam_extent(range_m, elevation_deg, beamwidth_deg),
+        extent,
+        math.prod(extent, start=np.ones(setup.gates, np.float32)),
         np.full(setup.gates, np.nan, np.float32),
         tilt,
     )
-    for values in (path.altitude_m, path.top_m, path.range_db, path.gas_db, path.missing, *path.extent):
+    for values in (path.altitude_m, path.top_m, path.range_db, path.gas_db, path.missing, *extent):
         values.flags.writeable = False
     return path

@@ -33,12 +33,13 @@ def tables(band: Coefficients) -> Doubles:
 
 @helper
 def row_of_zdr(zdr_db: float) -> int:
-    return int(min(max(zdr_db * _ROWS_PER_ZDR_DB, 0.0), _ROWS - 1.0))
+    # Written so that NaN too gives a row that exists.
+    return int(min(zdr_db * _ROWS_PER_ZDR_DB, _ROWS - 1.0)) if zdr_db > 0 else 0
 
 
 @helper
 def row_of_dbz(dbz: float) -> int:
-    return int(min(max(dbz * _ROWS_PER_DBZ, 0.0), _ROWS - 1.0))
+    return int(min(dbz * _ROWS_PER_DBZ, _ROWS - 1.0)) if dbz > 0 else 0
 
 
 @helper

@@ -76,6 +76,12 @@ def _wrap(angle: float) -> float:
 
 
 @helper
+def _largest_step_deg(spacing_m: float) -> float:
+    """Across a long gate, heavy rain itself makes a large step."""
+    return max(_MAX_TEXTURE_DEG, min(0.04 * spacing_m, 45.0))
+
+
+@helper
 def _kind(dbz: float, unfiltered_dbz: float, zdr: float, rhohv: float, snr_db: float, flags: float) -> int:
     bits = int(flags) if flags > 0 else 0
     if bits & _SPOILT:
@@ -97,9 +103,12 @@ def _kind(dbz: float, unfiltered_dbz: float, zdr: float, rhohv: float, snr_db: f
 
 @helper
 def _steady(phase: Floats, usable: NDArray[np.bool_], spacing_m: float, chosen: Indices) -> int:
-    """Choose the usable gates of low texture that form long runs. A run may skip single gates."""
+    """Choose the usable gates of low texture that form long runs. A run may skip single gates.
+
+    Afterwards `usable` marks those whose phase is ragged.
+    """
     size, min_run = len(phase), max(_MIN_RUN_GATES, round(_MIN_RUN_M / spacing_m))
-    most = max(_MAX_TEXTURE_DEG, min(_FASTEST_DEG_PER_M * spacing_m, 2 * _MAX_TEXTURE_DEG)) ** 2
+    most = _largest_step_deg(spacing_m) ** 2
     squares, steps = np.zeros(size + 1), np.zeros(size + 1)
     for gate in range(1, size):
         paired = usable[gate] and usable[gate - 1]
@@ -109,7 +118,9 @@ def _steady(phase: Floats, usable: NDArray[np.bool_], spacing_m: float, chosen: 
     for gate in range(size):
         low, high = max(gate - _TEXTURE_GATES + 1, 0), min(gate + _TEXTURE_GATES + 1, size)
         seen = steps[high] - steps[low]
-        if usable[gate] and seen >= 2 and squares[high] - squares[low] <= seen * most:
+        judged, ragged = usable[gate] and seen >= 2, squares[high] - squares[low] > seen * most
+        usable[gate] = judged and ragged
+        if judged and not ragged:
             if count > kept and gate - chosen[count - 1] > 2:
                 if count - kept >= min_run:
                     kept = count
@@ -165,17 +176,20 @@ def _drop_strays(phase: Floats, gates: Indices, allowed_deg: Doubles) -> int:
 
 @helper
 def _unfold(phase: Floats, gates: Indices, spacing_m: float) -> Doubles:
-    """Put each value on the turn nearest to a running mean. A step counts for at most 30°, so that a stray
+    """Put each value on the turn nearest to a running mean. A step counts only so far, so that a stray
     patch can't drag the mean round the circle."""
     unfolded, east, north = np.empty(len(gates)), 0.0, 0.0
     for index in range(min(len(gates), max(3, int(2000 / spacing_m)), 20)):
         angle = math.radians(phase[gates[index]])
         east, north = east + math.sin(angle), north + math.cos(angle)
     level, gain = math.degrees(math.atan2(east, north)), min(max(spacing_m / 500, 0.2), 1.0)
+    most, turns_deg = 1.5 * _largest_step_deg(spacing_m), 0.0
     for index in range(len(gates)):
-        step = _wrap(phase[gates[index]] - level)
+        step = phase[gates[index]] + turns_deg - level
+        if abs(step) > 180:
+            turns_deg, step = turns_deg + _wrap(step) - step, _wrap(step)
         unfolded[index] = level + step
-        level += gain * min(max(step, -30.0), 30.0)
+        level += gain * min(max(step, -most), most)
     return unfolded
 
 
@@ -209,20 +223,30 @@ def _sort(
     count = _steady(phase, usable, spacing_m, gates)
     if not count:
         return 0
-    # Until it proves to continue the rest, a steady patch may be clutter.
+    # The radar's phase works, so a ragged patch may be clutter. So may a steady one, until it proves to
+    # continue the rest.
+    for gate in range(size):
+        kinds[gate] = DOUBTFUL if usable[gate] else kinds[gate]
     for index in range(count):
         kinds[gates[index]] = DOUBTFUL
     count = _drop_strays(phase, gates[:count], allowed_deg)
     values = _unfold(phase, gates[:count], spacing_m)
-    rough, phased = rising_median(values, count, 1.0), 0
-    for index in range(count):
-        if abs(values[index] - rough[index]) <= _OUTLIER_DEG:
-            kinds[gates[index]], unfolded[gates[index]] = PHASED, values[index]
-            phased += 1
-    # The ends of a rising fit follow single gates.
-    skip, index = min(count // 4, int(500 / spacing_m)), 0
-    for gate in range(size):
-        while index < count - 1 - skip and (index < skip or gates[index] < gate):
-            index += 1
-        trend[gate] = rough[index]
+    # A value in every 200 m or so is enough for the trend. The ends of a rising fit follow single values.
+    every = max(min(int(250 / spacing_m), count // 16), 1)
+    taken = np.empty(-(-count // every))
+    for index in range(len(taken)):
+        taken[index] = values[index * every]
+    rough, skip = rising_median(taken, len(taken), 2.0), min(len(taken) // 4, int(500 / spacing_m / every))
+    phased = filled = 0
+    for at in range(len(taken)):
+        level = rough[min(max(at, skip), len(taken) - 1 - skip)]
+        end = min(at * every + every, count)
+        for index in range(at * every, end):
+            if abs(values[index] - rough[at]) <= _OUTLIER_DEG:
+                kinds[gates[index]], unfolded[gates[index]] = PHASED, values[index]
+                phased += 1
+        until = gates[end - 1] + 1 if end < count else size
+        for gate in range(filled, until):
+            trend[gate] = level
+        filled = until
     return phased

@@ -26,12 +26,11 @@ _MEMORY_S, _HOLD_S = 600.0, 3600.0
 _DOUBTS = 30
 
 
-def zones(altitude_m: Floats, freezing_level_m: float | None, top_m: Floats | None = None) -> Kinds:
-    """If `top_m` is given, melting starts where that edge of the beam enters the layer."""
+def zones(altitude_m: Floats, top_m: Floats, freezing_level_m: float | None) -> Kinds:
+    """Melting starts where the beam's upper edge enters the layer, and ice where its axis leaves it."""
     if freezing_level_m is None:
         return np.zeros(len(altitude_m), np.int8)
-    entered = (altitude_m if top_m is None else top_m) >= freezing_level_m - DEPTH_M
-    found: Kinds = np.add(entered, altitude_m > freezing_level_m, dtype=np.int8)
+    found: Kinds = np.add(top_m >= freezing_level_m - DEPTH_M, altitude_m > freezing_level_m, dtype=np.int8)
     return found
 
 

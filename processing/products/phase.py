@@ -25,6 +25,8 @@ class SystemPhase:
         self.offset_deg: float | None = None
 
     def update(self, start_deg: float) -> None:
+        if not abs(start_deg) < 1e6:
+            return
         self._starts.append(self._median_deg + wrap_deg(start_deg - self._median_deg))
         self._median_deg = sorted(self._starts)[len(self._starts) // 2]
         self.offset_deg = wrap_deg(self._median_deg)

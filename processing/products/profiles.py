@@ -52,7 +52,7 @@ def bridge(dbz: Floats, kinds: Kinds, step_km: float, smooth_dbz: Doubles) -> No
 
 @helper
 def phase_noise(phase: Floats, variance: Doubles) -> None:
-    """The variance of the phase at each gate, from its second differences over some 25 gates."""
+    """The variance of the phase at each gate, from its second differences over some 10 gates."""
     size, total, count = len(phase), 0.0, 0
     bends = np.empty(size)
     for gate in range(size):
@@ -63,11 +63,11 @@ def phase_noise(phase: Floats, variance: Doubles) -> None:
     for gate in range(size):
         # The phase next to a gap is the less sure.
         bends[gate] = bends[gate] if bends[gate] >= 0 else 1.5 * usual
-        level = 0.92 * level + 0.08 * bends[gate]
+        level = 0.8 * level + 0.2 * bends[gate]
         variance[gate] = level
     level = usual
     for gate in range(size - 1, -1, -1):
-        level = 0.92 * level + 0.08 * bends[gate]
+        level = 0.8 * level + 0.2 * bends[gate]
         variance[gate] = 0.25 + np.pi / 12 * ((variance[gate] + level) / 2) ** 2
 
 

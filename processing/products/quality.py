@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
+from ..compiled import given, kernel, scalar, written
 from ..setup import Floats
-from .melting import zones
+from .melting import DEPTH_M
 
 # Where more of the beam is blocked, a small error in the terrain is a large one in the correction.
 _MOST_CORRECTED = 0.75
-# In rain, in the melting layer, and above it (eq. 17).
-_BY_ZONE = np.array([1, 0, 0.5], np.float32)
 
 
 def beam_extent(range_m: Floats, elevation_deg: float, beamwidth_deg: float) -> tuple[Floats, Floats]:
@@ -34,16 +33,28 @@ def blockage_loss_db(blocked_share: Floats) -> tuple[Floats, Floats]:
     return taken, np.minimum(taken, -10 * math.log10(1 - _MOST_CORRECTED))
 
 
-def attenuation(pia_db: Floats, zr_exponent: float = 1.4) -> Floats:
-    """QI_ATT, from the ratio of corrected to measured rain rate (eq. 16)."""
-    ratio = np.exp(np.minimum(pia_db, 30) * (math.log(10) / (10 * zr_exponent)))
-    index: Floats = np.maximum(2 - ratio, 0)
-    index[ratio < 1.1] = 1
-    return index
+@kernel(
+    *[given("float32")] * 3, scalar("float64"), scalar("float64"), written("float32"), written("float32"), written("float32")
+)
+def grade(
+    fixed: Floats,
+    pia_db: Floats,
+    altitude_m: Floats,
+    zr_exponent: float,
+    freezing_level_m: float,
+    of_attenuation: Floats,
+    of_melting: Floats,
+    total: Floats,
+) -> None:
+    """QI_ATT (eq. 16), QI_ML (eq. 17), and QIND (eq. 18) with `fixed` the product of the other indices.
 
-
-def melting_layer(altitude_m: Floats, freezing_level_m: float | None) -> Floats:
-    """QI_ML."""
-    if freezing_level_m is None:
-        return np.ones(len(altitude_m), np.float32)
-    return _BY_ZONE.take(zones(altitude_m, freezing_level_m))
+    The freezing level is NaN if it is not known.
+    """
+    per_db = math.log(10) / (10 * zr_exponent)
+    harmless_db, ruinous_db = math.log(1.1) / per_db, math.log(2) / per_db
+    for gate in range(len(total)):
+        pia, depth_m = pia_db[gate], freezing_level_m - altitude_m[gate]
+        # The exponential is the ratio of corrected to measured rain rate.
+        of_attenuation[gate] = 1 if pia < harmless_db else 2 - math.exp(pia * per_db) if pia < ruinous_db else 0
+        of_melting[gate] = 0.5 if depth_m < 0 else 0.0 if depth_m <= DEPTH_M else 1.0
+        total[gate] = fixed[gate] * of_attenuation[gate] * of_melting[gate]

@@ -7,8 +7,8 @@ import numpy as np
 from ..compiled import helper
 from .rising import Doubles
 
-# The lag, in gates, at which the field's own curvature is told from noise.
-_LAG = 6
+# The lag, in values, at which the field's own curvature is told from noise.
+_LAG = 3
 # The variance of a second difference at that lag, for a curvature that is white noise of variance 1.
 _LAG_GAIN = (2 * _LAG**3 + _LAG) / 3
 _STIFFEST = 3000.0

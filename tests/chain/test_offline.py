@@ -54,7 +54,7 @@ def scanning(azimuth, elevation, start_s=0, **options):
     ],
 )
 def test_a_real_file_keeps_every_sweep_ray_and_gate(name, opener, fields, data, process):
-    (path,) = process(data / "sweeps" / name)
+    (path,) = process(data / "sweeps" / name, "phase.kdp_method=source")
     theirs = getattr(xradar.io, f"open_{opener}_datatree")(data / "sweeps" / name)
     ours, radar = xradar.io.open_cfradial1_datatree(path), pyart.io.read(str(path))
     assert list(ours.children) == list(theirs.children)
@@ -70,11 +70,8 @@ def test_a_real_file_keeps_every_sweep_ray_and_gate(name, opener, fields, data, 
             np.testing.assert_allclose(after[ours_name][:, :gates], expected, atol=1e-4)
             assert np.isnan(after[ours_name][:, gates:]).all()
     unavailable = json.loads(radar.metadata["xpoldaq_unavailable"])
-    assert (
-        ("DBZH_CORR" in radar.fields)
-        == ("DBZH_CORR" not in unavailable)
-        == (name[:4] not in ("dow8", "jabb"))
-    )
+    assert {"DBZH_CORR", "RATE", "QIND"} <= set(radar.fields)
+    assert ("PHIDP_CORR" in radar.fields) == ("PHIDP_CORR" not in unavailable) == (name[:4] not in ("dow8", "jabb"))
 
 
 @pytest.mark.parametrize(("name", "offset", "rise"), [("convective", -78, 58), ("stratiform", -83, 16)])
@@ -102,7 +99,7 @@ def test_pulses_become_moments_with_their_dual_pri_metadata(process):
     assert radar.get_nyquist_vel(0) == pytest.approx(31.86, abs=0.01)
     assert netCDF4.chartostring(instrument["prt_mode"])[0] == "staggered"
     assert (radar.metadata["instrument_name"], radar.metadata["xpoldaq_format"]) == ("Côte", 1)
-    assert json.loads(radar.metadata["xpoldaq_settings"])["quality"] == {"freezing_level_m": 900}
+    assert json.loads(radar.metadata["xpoldaq_settings"])["quality"]["freezing_level_m"] == 900
     with netCDF4.Dataset(path) as file:
         assert str not in {each.dtype for each in file.variables.values()}
 
