@@ -55,7 +55,9 @@ def errors(seed, how, climate, bias_db, *, every_setting):
             for field, settings in OTHER_SETTINGS.items()
             for setting in settings
         ]
-    return {(field, name): (np.ma.filled(values, np.nan) - truth[field])[judged] for field, name, values in found}
+    return {
+        (field, name): (np.ma.filled(values, np.nan) - truth[field])[judged] for field, name, values in found
+    }
 
 
 def rmse(parts):
@@ -78,11 +80,12 @@ def main():
                 for (each, name), parts in found.items()
                 if each == field and name.startswith(("Py", "wr")) and np.isfinite(parts[0]).mean() > 0.9
             }
-            best = min(theirs, key=lambda name: rmse(theirs[name]))  # noqa: B023
+            best = min(theirs, key=lambda name: rmse(theirs[name]))
             chosen = [min(each, key=lambda part: rmse([part])) for each in zip(*theirs.values(), strict=True)]
             print(
                 f"| {case} | {field} | {rmse(mine):.3f} | {np.isfinite(np.concatenate(mine)).mean():.1%} "
-                f"| {rmse(theirs[best]):.3f} | {rmse(mine) / rmse(theirs[best]):.2f} | {rmse(chosen):.3f} | {best} |",
+                f"| {rmse(theirs[best]):.3f} | {rmse(mine) / rmse(theirs[best]):.2f} "
+                f"| {rmse(chosen):.3f} | {best} |",
                 flush=True,
             )
         others = others or {key: parts for key, parts in found.items() if "=" in key[1]}

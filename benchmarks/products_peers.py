@@ -69,13 +69,17 @@ def _phases(radar, slow):
 
 def estimates(radar, *, slow=True):
     """Yields the field, the method's name and its values."""
-    dbz, phase = (radar.fields[name]["data"].filled(np.nan) for name in ("reflectivity", "differential_phase"))
+    dbz, phase = (
+        radar.fields[name]["data"].filled(np.nan) for name in ("reflectivity", "differential_phase")
+    )
     range_m = radar.range["data"]
     step_km = float(range_m[1] - range_m[0]) / 1000
     with warnings.catch_warnings(action="ignore"):
         for name, kdp, smooth in _phases(radar, slow):
             yield "KDP", name, kdp
-            yield from zip(("Z", "ZDR"), [f"Py-ART ZPHI on {name}"] * 2, pyart_zphi(radar, smooth), strict=True)
+            yield from zip(
+                ("Z", "ZDR"), [f"Py-ART ZPHI on {name}"] * 2, pyart_zphi(radar, smooth), strict=True
+            )
             linear = pyart.correct.calculate_attenuation_philinear(radar, **NO_ICE)
             yield "Z", f"Py-ART linear on {name}", linear[2]["data"]
             yield "ZDR", f"Py-ART linear on {name}", linear[5]["data"]

@@ -40,12 +40,13 @@ def report(name, rays, fields):
     pia, weather = fields["PIA"], (fields["RHOHV"] > 0.9) & np.isfinite(fields["DBZH"])
     light = weather & (np.fmax.accumulate(np.where(weather, fields["DBZH"], 0), axis=1) < 30)
     light &= fields["QI_ML"] == 1
-    behind = weather & (pia > 6)
+    behind = weather & (fields["PHIDP_CORR"] > 15)
     front = weather & (pia < 0.5) & (fields["DBZH"] > 15) & (fields["DBZH"] < 30) & (fields["QI_ML"] == 1)
     levels = [ray.freezing_level_m for ray in rays if ray.freezing_level_m is not None]
     print(f"\n{name}: PIA falls at {(np.diff(pia) < 0).sum()} gates, and reaches {pia.max():.1f} dB")
-    print(f"  PIA with no more than 30 dBZ before, median and 99%: {np.percentile(pia[light], [50, 99]).round(2)}")
-    for each in ("PIA", "DBZH", "DBZH_CORR", "ZDR", "ZDR_CORR"):
+    print(f"  PIA behind under 30 dBZ, at 50, 90 and 99%: {np.percentile(pia[light], [50, 90, 99]).round(2)}")
+    fields["0.28·PHIDP"] = 0.28 * fields["PHIDP"]
+    for each in ("PIA", "0.28·PHIDP", "DBZH", "DBZH_CORR", "ZDR", "ZDR_CORR"):
         odd = streaks(np.where(weather, fields[each], np.nan), round(5000 / rays[0].gate_spacing_m))
         print(f"  streaks in {each}: {rms(odd):.3f} dB RMS")
     steps = np.diff(pia[:, -1])
@@ -53,7 +54,7 @@ def report(name, rays, fields):
     print(f"  median ZDR in unattenuated light rain: {np.nanmedian(fields['ZDR'][front]):.2f} dB")
     for each in ("ZDR", "ZDR_CORR") if behind.any() else ():
         values = fields[each][behind]
-        print(f"  {each} behind 6 dB: median {np.nanmedian(values):.2f}, {np.mean(values < -0.5):.1%} under −0.5")
+        print(f"  {each} behind 15°: median {np.nanmedian(values):.2f}, {np.mean(values < -0.5):.1%} < −0.5")
     if levels:
         print(f"  freezing level on {len(levels)} rays: {np.percentile(levels, [0, 50, 100])} m")
 

@@ -21,7 +21,9 @@ def main(dem, picture=None):
             f"| {elevation}° | {blocked.mean():.1%} | {close.mean():.1%} | {close[blocked].mean():.1%} "
             f"| {abs(ours - theirs).max():.2f} |"
         )
-        for each, values, low, high in zip(axes, (ours, theirs, ours - theirs), (0, 0, -0.1), (1, 1, 0.1), strict=True):
+        for each, values, low, high in zip(
+            axes, (ours, theirs, ours - theirs), (0, 0, -0.1), (1, 1, 0.1), strict=True
+        ):
             figure.colorbar(each.imshow(values, vmin=low, vmax=high, aspect="auto", cmap="RdBu_r"))
     if picture:
         figure.savefig(picture, dpi=80)

@@ -54,11 +54,12 @@ class ProductsStage:
         fields = {name: data for name, data in moments.fields.items() if name not in _PRODUCTS}
         reasons = {name: reason for name, reason in moments.unavailable.items() if name not in _PRODUCTS}
         ray = replace(moments, fields=fields, unavailable=reasons)
-        band = coefficients(ray.setup.site.frequency_ghz, wanted.alpha_db_per_deg, wanted.beta_db_per_deg)
+        # Rounded, since a magnetron's drifts.
+        frequency_ghz = ray.setup.site.frequency_ghz and round(ray.setup.site.frequency_ghz, 2)
+        band = coefficients(frequency_ghz, wanted.alpha_db_per_deg, wanted.beta_db_per_deg)
         usual_gas, given_gas = band.gas_db_per_km if band else 0.0, wanted.gas_db_per_km
-        # Rounded, so that the rays of a sweep share one.
-        elevation = round(ray.elevation, 2)
-        path = path_of(ray.setup, elevation, usual_gas if given_gas is None else given_gas, given_gas is None)
+        gas_db_per_km = usual_gas if given_gas is None else given_gas
+        path = path_of(ray.setup, ray.elevation, gas_db_per_km, given_gas is None)
         dbz, total, zdr, rhohv, snr, flags, phase = [
             np.ascontiguousarray(fields.get(name, path.missing), np.float32) for name in _READ
         ]
@@ -74,13 +75,15 @@ class ProductsStage:
         zones = melting.zones(path.altitude_m, path.top_m, ray.freezing_level_m)
 
         lost_db, restored_db = self._add_blockage(ray)
-        dbz = dbz + path.gas_db if restored_db is None else dbz + path.gas_db + restored_db
-        self._propagator.forget_unless((band, settings.calibration, settings.quality.dem))
-        found = self._propagator.follow(dbz, zdr, gates, zones, ray.gate_spacing_m, path.tilt, band, settings)
+        but_for_rain = dbz + (path.gas_db if restored_db is None else path.gas_db + restored_db)
+        self._propagator.forget_unless((settings.radar, wanted, settings.calibration, settings.quality.dem))
+        found = self._propagator.follow(
+            but_for_rain, zdr, gates, zones, ray.gate_spacing_m, path.tilt, band, settings
+        )
         if wanted.method == "auto" and gates.phased:
             self._steadier.steady(ray, found.pia_db)
         self._add_phase(ray, found)
-        self._add_corrections(ray, dbz, found, band)
+        self._add_corrections(ray, but_for_rain, found, band)
         if "DBZH" in fields:
             fields["FLAGS"] = self._sensitivity.flags(
                 flags,
@@ -89,7 +92,7 @@ class ProductsStage:
                 gates.kinds,
                 found.capped_from,
             )
-        self._add_rate(ray, dbz, found, gates.kinds, zones, path, band)
+        self._add_rate(ray, but_for_rain, found, gates.kinds, zones, path, band)
         self._add_quality(ray, path, found.pia_db)
         ray.fields = {name: fields[name] for name in _ordered(tuple(fields))}
         return ray
@@ -101,11 +104,15 @@ class ProductsStage:
             return None, None
         horizon = terrain.horizon(dem, site)
         if isinstance(horizon, str) or site.beamwidth_deg is None:
-            ray.unavailable |= dict.fromkeys(("CBB", "QI_BL"), horizon if isinstance(horizon, str) else _NO_WIDTH)
+            ray.unavailable |= dict.fromkeys(
+                ("CBB", "QI_BL"), horizon if isinstance(horizon, str) else _NO_WIDTH
+            )
             return None, None
         if self._told_of_edge != dem and horizon.passes_edge(ray.azimuth, ray.elevation, ray.range_m[-1]):
             self._told_of_edge = dem
-            log.warning("the terrain ends within the radar's range, and nothing blocks past its edge", dem=dem)
+            log.warning(
+                "the terrain ends within the radar's range, and nothing blocks past its edge", dem=dem
+            )
         share = horizon.blocked_share(ray.azimuth, ray.elevation, site.beamwidth_deg, ray.range_m)
         ray.fields["CBB"], ray.fields["QI_BL"] = share, quality.blockage(share)
         return quality.blockage_loss_db(share)

@@ -45,7 +45,7 @@ class Propagator:
         return self._system_phase.offset_deg if given is None else wrap_deg(given)
 
     def forget_unless(self, circumstances: object) -> None:
-        """What was learnt under another calibration, band or α would mislead."""
+        """What was learnt under another calibration, frequency or α would mislead."""
         if circumstances != self._learnt_with:
             self._learnt, self._learnt_with = np.zeros(lessons.SIZE), circumstances
 
@@ -60,7 +60,7 @@ class Propagator:
         band: Coefficients | None,
         settings: Settings,
     ) -> Propagation:
-        """`dbz` is corrected for all but rain. Without a band there are no losses, and the filter gives KDP."""
+        """`dbz` is corrected for all but rain. Without a band, KDP is the filter's and no loss is found."""
         wanted, offset_deg = settings.attenuation, self.system_phidp_deg(settings)
         rows = np.zeros((rounds.ROWS, len(dbz)), np.float32)
         found = Propagation(*rows[: rounds.PIDA + 1])

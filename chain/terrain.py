@@ -51,7 +51,7 @@ def check(dem: Dem, latitude: float | None, longitude: float | None) -> None:
 
 
 def prepare(dem: Dem, site: Site, *, afresh: bool = False) -> None:
-    """Make the horizon ready, however long it takes, or raise InputError. `afresh` looks at the files again."""
+    """Wait for the horizon, or raise InputError. `afresh` looks at the files again."""
     place = _place(site)
     if isinstance(place, str):
         raise InputError(f"quality.dem: {place}")
@@ -108,7 +108,9 @@ def _work_out(dem: Dem, place: _Place) -> "Horizon":
         points = heights.around(*place[:2], blockage.AZIMUTHS_DEG, np.append(0, blockage.DISTANCES_M))
         return heights.heights_m([tiles.open_tile(file) for file in found], *points)
 
-    states = sorted({(str(file.path.resolve()), file.path.stat().st_size, file.path.stat().st_mtime_ns) for file in found})
+    states = sorted(
+        {(str(file.path.resolve()), file.path.stat().st_size, file.path.stat().st_mtime_ns) for file in found}
+    )
     grid = (len(blockage.AZIMUTHS_DEG), blockage.DISTANCES_M.round().tolist())
     terrain_m = cached("terrain", (states, place[:2], grid), sample)
     antenna_m, ground_m = place.altitude_m, float(terrain_m[0, 0])

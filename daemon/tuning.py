@@ -29,7 +29,9 @@ BY_COMMAND = (
     - _FIXED
     - {"rcb.extra", "quality.dem"}
 )
-_BY_RELOAD = BY_COMMAND | {key for key in KEYS if key.startswith(("rcb.", "hardware.", "control.", "quality."))}
+_BY_RELOAD = BY_COMMAND | {
+    key for key in KEYS if key.startswith(("rcb.", "hardware.", "control.", "quality."))
+}
 
 
 class Tuning:

@@ -50,7 +50,9 @@ def rain(offset=15.0, noise=0.0, seed=0, peak=52, alpha=0.233):
     )
     wet = (RANGE_KM > 3) & (RANGE_KM < 42)
     pia = path_sum(1.7e-4 * 10 ** (0.076 * dbz) * wet)
-    phase = np.where(wet, offset + pia / alpha + noise * rng.standard_normal(500), rng.uniform(-180, 180, 500))
+    phase = np.where(
+        wet, offset + pia / alpha + noise * rng.standard_normal(500), rng.uniform(-180, 180, 500)
+    )
     fields = {
         "DBZH": np.where(wet, dbz - pia, np.nan),
         "ZDR": np.where(wet, 1 - pia * 0.033 / 0.233, np.nan),

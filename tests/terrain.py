@@ -39,5 +39,7 @@ def wradlib_blockage(dem, elevation):
     # South up, because wradlib 2.9 reads a north-up grid one row too far south.
     terrain = wradlib.ipol.map_coordinates(places[::-1], heights[::-1], gates[..., :2], order=1)
     with np.errstate(invalid="ignore"):
-        share = wradlib.qual.beam_block_frac(terrain, gates[..., 2], wradlib.util.half_power_radius(RANGE_M, 1.0))
+        share = wradlib.qual.beam_block_frac(
+            terrain, gates[..., 2], wradlib.util.half_power_radius(RANGE_M, 1.0)
+        )
     return wradlib.qual.cum_beam_block_frac(share)

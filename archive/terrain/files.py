@@ -31,7 +31,9 @@ class TerrainFile:
     @property
     def name(self) -> str:
         """In lower case, and without its folders."""
-        return (self.members[-1] if self.members else self.path.name).replace("\\", "/").split("/")[-1].lower()
+        return (
+            (self.members[-1] if self.members else self.path.name).replace("\\", "/").split("/")[-1].lower()
+        )
 
     @property
     def gdal_path(self) -> str:
@@ -52,7 +54,9 @@ class TerrainFile:
                 yield file
         except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
             cause = getattr(error, "strerror", None) or error
-            raise InputError(f"quality.dem: can't read {self}: {cause}; check the file, or fetch it again") from None
+            raise InputError(
+                f"quality.dem: can't read {self}: {cause}; check the file, or fetch it again"
+            ) from None
 
 
 def find(dem: str | Sequence[str]) -> list[TerrainFile]:
@@ -62,7 +66,9 @@ def find(dem: str | Sequence[str]) -> list[TerrainFile]:
         paths = [text] if os.path.exists(text) else sorted(islice(glob.iglob(text), MAX_FILES + 1))  # noqa: PTH110, PTH207
         if not paths:
             raise InputError(f"quality.dem: there is no {given}; check the path")
-        files = list(islice((file for path in paths for file in _under(Path(path), path == text)), MAX_FILES + 1))
+        files = list(
+            islice((file for path in paths for file in _under(Path(path), path == text)), MAX_FILES + 1)
+        )
         if not files:
             raise InputError(
                 f"quality.dem: {given} holds no GeoTIFF (.tif) or SRTM (.hgt) file; "

@@ -22,9 +22,8 @@ _STRAIGHT_M = 4000.0
 def around(latitude: float, longitude: float, azimuths_deg: Doubles, distances_m: Doubles) -> Doubles:
     """Longitudes, then latitudes, each as [azimuth, distance], on WGS 84."""
     nodes_m = np.arange(0, distances_m[-1] + _STRAIGHT_M, _STRAIGHT_M)
-    east, north, _ = pyproj.Geod(ellps="WGS84").fwd(
-        *np.broadcast_arrays(longitude, latitude, azimuths_deg[:, None], nodes_m)
-    )
+    places = np.broadcast_arrays(longitude, latitude, azimuths_deg[:, None], nodes_m)
+    east, north, _ = pyproj.Geod(ellps="WGS84").fwd(places[0], places[1], places[2], places[3])
     east = (east - longitude + 180) % 360 - 180 + longitude
     return np.array([[np.interp(distances_m, nodes_m, line) for line in each] for each in (east, north)])
 

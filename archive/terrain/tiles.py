@@ -51,7 +51,10 @@ def _hgt(file: TerrainFile) -> Tile:
     """One degree square of big-endian int16, named for its south-west corner, with points on its edges."""
     if not (corner := _HGT_NAME.search(file.name)):
         raise InputError(f"quality.dem: {file} is placed by its name alone; name it like N46E006.hgt again")
-    south, west = int(corner[2]) * (1 if corner[1] == "n" else -1), int(corner[4]) * (1 if corner[3] == "e" else -1)
+    south, west = (
+        int(corner[2]) * (1 if corner[1] == "n" else -1),
+        int(corner[4]) * (1 if corner[3] == "e" else -1),
+    )
 
     def grid() -> Grid:
         with file.open() as opened:
@@ -72,7 +75,9 @@ def _geotiff(file: TerrainFile) -> Tile:
     with _dataset(file) as dataset:
         place, rows, columns = dataset.transform, dataset.height, dataset.width
         if dataset.count > 2:
-            raise InputError(f"quality.dem: {file} is a picture of {dataset.count} bands; give one of heights")
+            raise InputError(
+                f"quality.dem: {file} is a picture of {dataset.count} bands; give one of heights"
+            )
         if place.is_identity or place.is_degenerate:
             raise InputError(f"quality.dem: {file} doesn't say where it lies; save it as a GeoTIFF")
         x, y = np.transpose([place * (column, row) for column in (0, columns) for row in (0, rows)])

@@ -40,7 +40,7 @@ def fitted_alpha(rain_dbz: Floats, phase_deg: Doubles, band: Coefficients, alpha
 
 
 def phase_steps(phase_deg: Floats) -> Doubles:
-    """The rise across each gate, from the phase at the centres. Times α, it is the linear method (eq. 3.3)."""
+    """The rise across each gate. Times α, it is the linear method (eq. 3.3)."""
     centres = phase_deg.astype(np.float64)
     return _steps(np.append((centres[1:] + centres[:-1]) / 2, centres[-1]))
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..geometry import beam_height_m
-from ..setup import Floats, Setup
+from ..setup import Floats, Setup, Site
 from . import quality
 from .attenuation import gas_path_km
 
@@ -32,10 +32,24 @@ class Path:
     tilt: float
 
 
-@lru_cache(maxsize=64)
 def path_of(setup: Setup, elevation_deg: float, gas_db_per_km: float, thinning: bool) -> Path:
-    range_m, beamwidth_deg = setup.range_m, setup.site.beamwidth_deg
-    altitude_m = beam_height_m(range_m, elevation_deg) + (setup.site.altitude_m or 0.0)
+    # Only what matters, and rounded, so that the rays of a sweep share one.
+    gates = setup.gates, setup.first_gate_m, setup.gate_spacing_m
+    antenna = round(setup.site.altitude_m or 0.0), setup.site.beamwidth_deg
+    return _path(gates, antenna, round(elevation_deg, 2), gas_db_per_km, thinning)
+
+
+@lru_cache(maxsize=64)
+def _path(
+    gates: tuple[int, float, float],
+    antenna: tuple[int, float | None],
+    elevation_deg: float,
+    gas_db_per_km: float,
+    thinning: bool,
+) -> Path:
+    setup, (antenna_m, beamwidth_deg) = Setup(Site(), *gates), antenna
+    range_m = setup.range_m
+    altitude_m = beam_height_m(range_m, elevation_deg) + antenna_m
     gas_km = gas_path_km(range_m, altitude_m) if thinning else np.maximum(range_m, 0) / 1000
     tilt = max(math.cos(math.radians(elevation_deg)) ** 2, 0.01)
     extent = () if beamwidth_deg is None else quality.beam_extent(range_m, elevation_deg, beamwidth_deg)

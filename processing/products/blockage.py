@@ -14,9 +14,9 @@ from ..geometry import EFFECTIVE_EARTH_RADIUS_M
 from ..setup import Floats
 from .rising import Doubles
 
-AZIMUTHS_DEG = np.arange(1440) * 0.25
+AZIMUTHS_DEG = np.arange(0, 360, 0.25, np.float64)
 # Along the ground: every 50 m to 15 km, and then every 1/300 of the distance, to 250 km.
-DISTANCES_M = np.concatenate([np.arange(1, 300) * 50.0, np.geomspace(15_000, 250_000, 846)])
+DISTANCES_M = np.concatenate([np.arange(1, 300) * 50.0, np.geomspace(15_000, 250_000, 846)], dtype=np.float64)
 
 # The two-way pattern is Gaussian. This is its standard deviation, in half-power widths of the one-way beam.
 _SD = 1 / (4 * math.sqrt(math.log(2)))
@@ -32,7 +32,9 @@ class Horizon:
     # For each azimuth, how far the terrain is known without a break.
     known_m: Doubles
 
-    def blocked_share(self, azimuth: float, elevation: float, beamwidth_deg: float, range_m: Floats) -> Floats:
+    def blocked_share(
+        self, azimuth: float, elevation: float, beamwidth_deg: float, range_m: Floats
+    ) -> Floats:
         """Of the beam's two-way power, up to each gate."""
         if elevation > 90:
             azimuth, elevation = azimuth + 180, 180 - elevation
@@ -78,7 +80,9 @@ def _look_up(
             for column in range(columns):
                 if angles_deg[row, column] > angle:
                     angle = angles_deg[row, column]
-                    blocked = min((1 + math.erf((angle - elevation) / sd_deg / math.sqrt(2)) / whole) / 2, 1.0)
+                    blocked = min(
+                        (1 + math.erf((angle - elevation) / sd_deg / math.sqrt(2)) / whole) / 2, 1.0
+                    )
                 sums[column] += weight * blocked
     passed = 0
     for gate in range(len(range_m)):

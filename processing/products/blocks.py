@@ -71,7 +71,7 @@ def _gather(
 
 @helper
 def _parabola(before: float, after: float) -> tuple[float, float]:
-    """The slope and bend of the curve with these means round one of 1, flattened so that it stays positive."""
+    """The slope and bend of the curve with these means round one of 1, flattened to stay positive."""
     slope, bend = (after - before) / 2, (after + before) / 2 - 1
     share = 1 / max(1.01 * (abs(slope) / 2 + abs(bend) / 6), 1.0)
     return share * slope, share * bend
@@ -98,8 +98,16 @@ def spread(coarse: Floats, kinds: Kinds, zones: Kinds, length: int, step_km: flo
             of_phase = shape * length / echoes if kinds[gate] != DRY else 0.0
             of_loss = shape * length / wet if kinds[gate] != DRY and zones[gate] != ICE else 0.0
             # Half of the two-way sum across the gate.
-            turned, lost, unequal = step_km * kdp * of_phase, step_km * loss * of_loss, step_km * differential * of_loss
+            turned, lost, unequal = (
+                step_km * kdp * of_phase,
+                step_km * loss * of_loss,
+                step_km * differential * of_loss,
+            )
             found[KDP, gate] = kdp * of_phase if kinds[gate] > HIDDEN else np.nan
             found[LOSS, gate], found[LIKELY_ZDR, gate] = loss * of_loss, coarse[LIKELY_ZDR, block]
-            found[PHASE, gate], found[PIA, gate], found[PIDA, gate] = phase + turned, pia + lost, pida + unequal
+            found[PHASE, gate], found[PIA, gate], found[PIDA, gate] = (
+                phase + turned,
+                pia + lost,
+                pida + unequal,
+            )
             phase, pia, pida = phase + 2 * turned, pia + 2 * lost, pida + 2 * unequal

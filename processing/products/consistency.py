@@ -15,8 +15,8 @@ from ..setup import Floats
 from . import kalman, lessons, profiles, rounds
 from .drop_size import ALPHA, BETA, TYPICAL_ROW
 from .gates import PHASED, Kinds
-from .lessons import LOG_ALPHA, LOG_BETA, OFFSET_WEIGHT, ZDR_OFFSET_DB
-from .melting import ICE, RAIN
+from .lessons import LOG_ALPHA, LOG_BETA, OFFSET_WEIGHT
+from .melting import ICE
 from .rising import Doubles
 from .rounds import DBZ, DIFFERENTIAL, FITTED, FOUND, LOSS, NOISE, PIA, PIDA, PREDICTED, RISE, SPREAD, ZDR
 
@@ -65,10 +65,9 @@ def fit(
     profiles.bridge(dbz, kinds, step_km, ray[DBZ])
     profiles.phase_noise(phase, ray[NOISE])
 
-    alpha, beta = math.exp(learnt[LOG_ALPHA] * free_alpha), math.exp(learnt[LOG_BETA] * free_beta)
+    alpha, beta = math.exp(learnt[LOG_ALPHA]), math.exp(learnt[LOG_BETA] * free_beta)
     rough, last = 0.0, -1
     for gate in range(size):
-        work[kalman.TEACHES, gate] = kinds[gate] == PHASED and zones[gate] == RAIN
         work[kalman.LEAP_VARIANCE, gate] = 0.2 * step_km if last >= 0 and kinds[gate] != PHASED else 0.0
         last = gate if kinds[gate] == PHASED else last
         rough += trend[gate] - trend[max(gate - 1, 0)] if zones[gate] != ICE and dbz[gate] > 15 else 0.0
@@ -87,7 +86,7 @@ def fit(
         done = turn == _ROUNDS or (turn > 1 and abs(found[PIA, size - 1] - last_db) < _SETTLED_DB)
         last_db = found[PIA, size - 1]
         score, information, excess_db, light_km = profiles.zdr_shortfall(
-            ray[DBZ], ray[ZDR], found[PIA], found[PIDA], kinds, zones, table, step_km, tilt, learnt[ZDR_OFFSET_DB]
+            ray[DBZ], ray[ZDR], found[PIA], found[PIDA], kinds, zones, table, step_km, tilt, learnt
         )
         if done or not (turn or learnt[OFFSET_WEIGHT] > 1):
             # Where the beam is blocked, Z is too low to tell what ZDR should be.
@@ -106,7 +105,9 @@ def fit(
                 found[LOSS, gate] *= more
         if done:
             break
-        rounds.predict(dbz, kinds, zones, table, step_km, tilt, zdr_variance, learnt, scale, found, ray, work)
+        rounds.predict(
+            dbz, kinds, zones, table, step_km, tilt, zdr_variance, free_beta, learnt, scale, found, ray, work
+        )
         rise = rounds.observe(phase, kinds, tilt, found, ray, work)
         kalman.forward(work, memory, start, start_variance, sums)
         trust, before = 1 / (1 + sums[0, 0] * (_SYSTEMATIC_DEG / (rise + 1e-3)) ** 2), scale
@@ -120,7 +121,9 @@ def fit(
             level += work[kalman.LEAP, gate]
             ray[RISE, gate], ray[FITTED, gate] = total, level + tilt * total
         factor = beta * more_beta
-        charged = rounds.integrate(kinds, zones, last, table, step_km, tilt, change, scale, alpha, factor, ray, found)
+        charged = rounds.integrate(
+            kinds, zones, last, table, step_km, tilt, change, scale, factor, ray, found
+        )
 
     lessons.learn_scale(learnt, scale, certainty)
     lessons.learn_beta(learnt, more_beta, beta_certainty)
@@ -131,7 +134,3 @@ def fit(
         learnt[place] = learnt[place] if abs(learnt[place]) < 1e12 else 0.0
     lost = found[PIA, size - 1] + found[LOSS, size - 1] * step_km
     return start + shift, lost / charged if charged > 0.5 else alpha * table[TYPICAL_ROW, ALPHA]
-
-
-
-

@@ -152,7 +152,8 @@ def _drop_strays(phase: Floats, gates: Indices, allowed_deg: Doubles) -> int:
     pieces = longest = 0
     for index in range(1, len(gates) + 1):
         if index == len(gates) or (
-            gates[index] - gates[index - 1] > 2 and not _can_follow(phase, gates, index - 1, index, allowed_deg)
+            gates[index] - gates[index - 1] > 2
+            and not _can_follow(phase, gates, index - 1, index, allowed_deg)
         ):
             cuts[pieces + 1] = index
             if index - cuts[pieces] > cuts[longest + 1] - cuts[longest]:

@@ -15,15 +15,22 @@ _SCALE_WEIGHT, OFFSET_WEIGHT, _ALPHA_ALPHA, _ALPHA_TILT, _TILT_TILT = range(5, 1
 SIZE = 10
 
 # What is believed before any ray: the standard deviations of LOG_ALPHA and TILT.
-_ALPHA_SD, _TILT_SD = 0.12, 0.15
+_ALPHA_SD, _TILT_SD = 0.15, 0.15
 # The best that one ray, and all rays, can tell LOG_ALPHA. Real rain is less tidy than the model.
-_ONE_RAY_SD, _ALL_RAYS_SD = 0.08, 0.015
+_ONE_RAY_SD, _ALL_RAYS_SD = 0.06, 0.015
 _SCALE_RAYS, _OFFSET_RAYS = 40.0, 200.0
 
 
 @helper
 def within(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
+
+
+@helper
+def biases_db(lessons: Doubles) -> tuple[float, float]:
+    """The radar's, in Z and in ZDR. A small departure is as likely the rain's, and doesn't count."""
+    scale, offset_db = lessons[LOG_SCALE], lessons[ZDR_OFFSET_DB]
+    return (within(scale, 0.15) - scale) * 10 / math.log(10), offset_db - within(offset_db, 0.2)
 
 
 @helper
@@ -35,7 +42,10 @@ def learn_alpha(lessons: Doubles, sums: Doubles, certainty: float) -> None:
     theta = sums[0, 0] + 1.0
     aa, at = sums[1, 1] - sums[0, 1] ** 2 / theta, sums[1, 2] - sums[0, 1] * sums[0, 2] / theta
     tt = sums[2, 2] - sums[0, 2] ** 2 / theta
-    score_a, score_t = sums[1, 3] - sums[0, 1] * sums[0, 3] / theta, sums[2, 3] - sums[0, 2] * sums[0, 3] / theta
+    score_a, score_t = (
+        sums[1, 3] - sums[0, 1] * sums[0, 3] / theta,
+        sums[2, 3] - sums[0, 2] * sums[0, 3] / theta,
+    )
     if not (aa > 1e-6 and tt > 1e-6):
         return
     misfit = score_a**2 / aa + score_t**2 / tt
@@ -47,9 +57,13 @@ def learn_alpha(lessons: Doubles, sums: Doubles, certainty: float) -> None:
     # As old rays are forgotten, the first belief regains its pull.
     score_a = trust * score_a - (1 - kept) * lessons[LOG_ALPHA] / _ALPHA_SD**2
     score_t = trust * score_t - (1 - kept) * lessons[TILT] / _TILT_SD**2
-    aa, at, tt = lessons[_ALPHA_ALPHA] + _ALPHA_SD**-2, lessons[_ALPHA_TILT], lessons[_TILT_TILT] + _TILT_SD**-2
+    aa, at, tt = (
+        lessons[_ALPHA_ALPHA] + _ALPHA_SD**-2,
+        lessons[_ALPHA_TILT],
+        lessons[_TILT_TILT] + _TILT_SD**-2,
+    )
     determinant = aa * tt - at * at
-    lessons[LOG_ALPHA] = within(lessons[LOG_ALPHA] + (tt * score_a - at * score_t) / determinant, 0.3)
+    lessons[LOG_ALPHA] = within(lessons[LOG_ALPHA] + (tt * score_a - at * score_t) / determinant, 0.4)
     lessons[TILT] = within(lessons[TILT] + (aa * score_t - at * score_a) / determinant, 0.4)
 
 
@@ -57,15 +71,21 @@ def learn_alpha(lessons: Doubles, sums: Doubles, certainty: float) -> None:
 def learn_scale(lessons: Doubles, factor: float, certainty: float) -> None:
     """`factor` is this ray's KDP/Z over the remembered one. A blocked sector must not carry it away."""
     lessons[_SCALE_WEIGHT] = min(lessons[_SCALE_WEIGHT] + certainty, _SCALE_RAYS)
-    change = within(math.log(factor), 0.1 + 2 / (lessons[_SCALE_WEIGHT] + 1)) * certainty / (lessons[_SCALE_WEIGHT] + 0.5)
-    lessons[LOG_SCALE] = within(lessons[LOG_SCALE] + change, 1.0)
+    change = (
+        within(math.log(factor), 0.1 + 2 / (lessons[_SCALE_WEIGHT] + 1))
+        * certainty
+        / (lessons[_SCALE_WEIGHT] + 0.5)
+    )
+    lessons[LOG_SCALE] = within(lessons[LOG_SCALE] + change, 1.5)
 
 
 @helper
 def learn_zdr_offset(lessons: Doubles, excess_db: float, certainty: float) -> None:
     """`excess_db` is how far ZDR lies above the usual in this ray's unattenuated light rain."""
     lessons[OFFSET_WEIGHT] = min(lessons[OFFSET_WEIGHT] + certainty, _OFFSET_RAYS)
-    lessons[ZDR_OFFSET_DB] += (excess_db - lessons[ZDR_OFFSET_DB]) * certainty / (lessons[OFFSET_WEIGHT] + 0.1)
+    lessons[ZDR_OFFSET_DB] += (
+        (excess_db - lessons[ZDR_OFFSET_DB]) * certainty / (lessons[OFFSET_WEIGHT] + 0.1)
+    )
 
 
 @helper

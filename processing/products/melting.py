@@ -89,12 +89,13 @@ def _layer(sums: Doubles, rhohv: Doubles, middle: int, beamwidth_rad: float) -> 
     # A bright band is no weaker than the rain below it.
     if high == low or dip < _MIN_DIP * count or dbz / count < sums[_DBZ, rain] / sums[_COUNT, rain] - 2:
         return np.nan, 0.0
-    # A wide beam feels the layer from this far off.
-    blur_m = 0.35 * beamwidth_rad * sums[_RANGE_M, low] / sums[_COUNT, low]
     bottom_m, top_m = low * _BIN_M, (high + 1) * _BIN_M
-    if not top_seen or top_m - bottom_m > 2 * (DEPTH_M + blur_m):
-        return bottom_m + blur_m + DEPTH_M, count
-    return max((bottom_m + top_m + DEPTH_M) / 2, top_m - blur_m), count
+    # A wide beam feels the bright band from this far below, and from further above, where snow is faint.
+    below_m = 0.35 * beamwidth_rad * sums[_RANGE_M, low] / sums[_COUNT, low]
+    above_m = 0.45 * beamwidth_rad * sums[_RANGE_M, high] / sums[_COUNT, high]
+    if not top_seen or above_m > DEPTH_M or top_m - bottom_m > 3 * DEPTH_M:
+        return bottom_m + below_m + DEPTH_M, count
+    return max((bottom_m + top_m + DEPTH_M) / 2, top_m - above_m), count
 
 
 @kernel(*[given("float32")] * 6, given("int8"), *[scalar("float64")] * 3, written("float64", 2))

@@ -6,6 +6,7 @@ from ..compiled import helper
 from ..setup import Floats
 from .drop_size import USUAL_ZDR_DB, ZDR_SPREAD_DB, row_of_dbz
 from .gates import DOUBTFUL, DRY, ECHO, PHASED, Kinds
+from .lessons import ZDR_OFFSET_DB, biases_db
 from .melting import ICE, RAIN
 from .rising import Doubles
 from .smoothing import smooth
@@ -56,7 +57,9 @@ def phase_noise(phase: Floats, variance: Doubles) -> None:
     size, total, count = len(phase), 0.0, 0
     bends = np.empty(size)
     for gate in range(size):
-        bends[gate] = abs(phase[gate - 1] - 2 * phase[gate] + phase[gate + 1]) if 0 < gate < size - 1 else np.nan
+        bends[gate] = (
+            abs(phase[gate - 1] - 2 * phase[gate] + phase[gate + 1]) if 0 < gate < size - 1 else np.nan
+        )
         total, count = total + (bends[gate] if bends[gate] >= 0 else 0.0), count + (bends[gate] >= 0)
     usual = (total + 5.0) / (count + 1)
     level = usual
@@ -82,22 +85,26 @@ def zdr_shortfall(
     table: Doubles,
     step_km: float,
     tilt: float,
-    offset_db: float,
+    learnt: Doubles,
 ) -> tuple[float, float, float, float]:
     """How corrected ZDR compares with the usual for corrected Z.
 
     Returns the score and information for a relative change of the correction, which a straight line against
     it gives; then the mean excess in light, unattenuated rain, and the length of that rain in km.
     """
+    offset_db, dbz_bias_db = learnt[ZDR_OFFSET_DB], biases_db(learnt)[0]
     n = x = xx = y = xy = light = light_y = 0.0
     for gate in range(len(dbz)):
-        level, loss = dbz[gate] + pia[gate], pida[gate]
+        level, loss = dbz[gate] + pia[gate] - dbz_bias_db, pida[gate]
         if kinds[gate] >= ECHO and level >= 10 and abs(zdr[gate]) < 20:
             row = row_of_dbz(level)
             usual, spread = table[row, USUAL_ZDR_DB], table[row, ZDR_SPREAD_DB]
             if zones[gate] != RAIN:
                 usual, spread = _SNOW_ZDR_DB if zones[gate] == ICE else (usual, _WET_SNOW_SPREAD_DB)
             excess, weight = zdr[gate] + loss - tilt * usual, step_km / _INDEPENDENT_KM / spread**2
+            if level > 42 and excess < -1 and zdr[gate] + loss > -0.3:
+                # Hail has a ZDR near zero of its own.
+                continue
             n, x, xx = n + weight, x + weight * loss, xx + weight * loss * loss
             y, xy = y + weight * (excess - offset_db), xy + weight * (excess - offset_db) * loss
             if 15 <= level <= 32 and loss < 0.2 and kinds[gate] == PHASED and zones[gate] == RAIN:

@@ -34,7 +34,12 @@ def blockage_loss_db(blocked_share: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel(
-    *[given("float32")] * 3, scalar("float64"), scalar("float64"), written("float32"), written("float32"), written("float32")
+    *[given("float32")] * 3,
+    scalar("float64"),
+    scalar("float64"),
+    written("float32"),
+    written("float32"),
+    written("float32"),
 )
 def grade(
     fixed: Floats,
@@ -55,6 +60,8 @@ def grade(
     for gate in range(len(total)):
         pia, depth_m = pia_db[gate], freezing_level_m - altitude_m[gate]
         # The exponential is the ratio of corrected to measured rain rate.
-        of_attenuation[gate] = 1 if pia < harmless_db else 2 - math.exp(pia * per_db) if pia < ruinous_db else 0
+        of_attenuation[gate] = (
+            1 if pia < harmless_db else 2 - math.exp(pia * per_db) if pia < ruinous_db else 0
+        )
         of_melting[gate] = 0.5 if depth_m < 0 else 0.0 if depth_m <= DEPTH_M else 1.0
         total[gate] = fixed[gate] * of_attenuation[gate] * of_melting[gate]

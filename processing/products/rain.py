@@ -97,5 +97,7 @@ def rate(
                 total += of_loss * _power(law[2, 0], law[2, 1], loss, 0.0)
             if of_kdp > 0:
                 row, size = (3, min(zdr[gate], 3.0)) if zdr[gate] > -99 else (1, 0.0)
-                total += of_kdp * _power(law[row, 0], law[row, 1], level_kdp, math.log(10) * law[row, 2] * size)
+                total += of_kdp * _power(
+                    law[row, 0], law[row, 1], level_kdp, math.log(10) * law[row, 2] * size
+                )
             found[gate] = total

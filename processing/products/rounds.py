@@ -7,9 +7,9 @@ import numpy as np
 from ..compiled import helper
 from ..setup import Floats
 from . import drop_size, kalman, lessons
-from .drop_size import ALPHA, BETA, DELTA_DEG, LOG_KDP_OVER_Z, NEPERS_PER_DB, TYPICAL_ROW
+from .drop_size import ALPHA, BETA, DELTA_DEG, LOG_KDP_OVER_Z, NEPERS_PER_DB, SWING, TYPICAL_ROW
 from .gates import DRY, ECHO, PHASED, Kinds
-from .lessons import LOG_SCALE, TILT, ZDR_OFFSET_DB
+from .lessons import LOG_ALPHA, LOG_SCALE, TILT
 from .melting import ICE, MELTING, RAIN
 from .rising import Doubles, rising_mean
 
@@ -19,7 +19,7 @@ PHASE, KDP, PIA, PIDA, LOSS, DIFFERENTIAL, LIKELY_ZDR = range(7)
 ROWS = 7
 # The rows of `ray`. Steps are the two-way phase across a gate, as a level beam would see it: predicted,
 # its uncertainty, the most that the echo could give, and found.
-DBZ, ZDR, NOISE, PREDICTED, SPREAD, MOST, FOUND, _ALPHA, _BETA, RISE, FITTED = range(11)
+DBZ, ZDR, NOISE, PREDICTED, SPREAD, MOST, FOUND, _ALPHA, _BETA, _SWING, RISE, FITTED = range(12)
 
 # Over a few km, KDP may differ from the prediction by this share,
 _LOCAL_SD = 0.12
@@ -36,6 +36,7 @@ def predict(
     step_km: float,
     tilt: float,
     zdr_variance: float,
+    free_beta: bool,
     learnt: Doubles,
     scale: float,
     found: Floats,
@@ -44,18 +45,21 @@ def predict(
 ) -> None:
     """Each gate's step, α and β. δ is left in the MEASURED row."""
     log_scale = learnt[LOG_SCALE] + math.log(2 * step_km * scale)
-    # A small offset is as likely the rain's as the radar's.
-    bias_db = learnt[ZDR_OFFSET_DB] - lessons.within(learnt[ZDR_OFFSET_DB], 0.2)
+    dbz_bias_db, zdr_bias_db = lessons.biases_db(learnt)
+    hailed = False
     for gate in range(len(dbz)):
         step = spread = most = delta = size_db = 0.0
         if kinds[gate] != DRY:
             rain, level = zones[gate] == RAIN, ray[DBZ, gate] + found[PIA, gate]
-            zdr = (ray[ZDR, gate] + found[PIDA, gate] - bias_db) / tilt if zones[gate] != ICE else np.nan
+            zdr = (ray[ZDR, gate] + found[PIDA, gate] - zdr_bias_db) / tilt if zones[gate] != ICE else np.nan
             variance = (zdr_variance + 0.015 + 0.01 * found[PIDA, gate] ** 2) / (tilt * tilt)
-            zdr, variance = drop_size.likely_zdr(table, level, zdr, variance)
+            zdr, variance, hail_db = drop_size.likely_zdr(table, level - dbz_bias_db, zdr, variance)
             row, size_db = drop_size.row_of_zdr(zdr), zdr - 1.5
-            power = NEPERS_PER_DB * min(level, 62.0) + table[row, LOG_KDP_OVER_Z]
+            power = NEPERS_PER_DB * min(level - hail_db, 65.0) + table[row, LOG_KDP_OVER_Z]
             step = most = math.exp(power + learnt[TILT] * size_db + log_scale)
+            if hail_db > 0:
+                hailed |= hail_db > 3
+                most *= math.exp(0.3 * NEPERS_PER_DB * min(hail_db, 25.0))
             if kinds[gate] < ECHO:
                 # If the phase rises across it, the echo was rain or hail after all.
                 own = min(dbz[gate], 55.0) if dbz[gate] > -99 else 35.0
@@ -66,16 +70,21 @@ def predict(
             if ray[FOUND, gate] >= 0:
                 spread = math.sqrt(spread * spread + 0.25 * (ray[FOUND, gate] - step) ** 2)
             found[LIKELY_ZDR, gate] = zdr
-            ray[_ALPHA, gate], ray[_BETA, gate] = table[row, ALPHA], table[row, BETA]
+            # What moves α moves β too, but less.
+            moved = math.exp(learnt[LOG_ALPHA] * table[row, SWING] / 3)
+            ray[_ALPHA, gate], ray[_SWING, gate] = table[row, ALPHA] * moved**3, table[row, SWING]
+            ray[_BETA, gate] = table[row, BETA] * (moved**2 if free_beta else 1.0)
             delta = table[row, DELTA_DEG] * tilt if zones[gate] != ICE else 0.0
         ray[PREDICTED, gate], ray[SPREAD, gate], ray[MOST, gate] = step, spread, most
+        # Only plain rain shows how the radar and the model differ.
+        work[kalman.TEACHES, gate] = kinds[gate] == PHASED and zones[gate] == RAIN and not hailed
         work[kalman.MEASURED, gate], work[kalman.SIZE, gate] = delta, size_db
 
 
 @helper
 def observe(phase: Floats, kinds: Kinds, tilt: float, found: Floats, ray: Doubles, work: Doubles) -> float:
     """Give the filter the phase less δ, at each gate's far edge. Returns the rise predicted in the rain."""
-    rise = seen = 0.0
+    rise = seen = swung_db = pia = 0.0
     for gate in range(len(phase)):
         step, delta = tilt * ray[PREDICTED, gate], work[kalman.MEASURED, gate]
         measured = phase[gate] - delta + (tilt * ray[FOUND, gate] if ray[FOUND, gate] >= 0 else step) / 2
@@ -83,7 +92,8 @@ def observe(phase: Floats, kinds: Kinds, tilt: float, found: Floats, ray: Double
         noise = 2 * ray[NOISE, gate] + (0.2 * delta) ** 2
         misfit = (measured if ray[FOUND, gate] >= 0 else phase[gate]) - ray[FITTED, gate]
         work[kalman.STEP, gate], work[kalman.SPREAD, gate] = step, tilt * ray[SPREAD, gate]
-        work[kalman.MEASURED, gate], work[kalman.LOSS, gate] = measured, NEPERS_PER_DB * found[PIA, gate]
+        swung_db, pia = swung_db + (found[PIA, gate] - pia) * ray[_SWING, gate], found[PIA, gate]
+        work[kalman.MEASURED, gate], work[kalman.LOSS, gate] = measured, NEPERS_PER_DB * swung_db
         work[kalman.NOISE, gate] = max(noise, misfit * misfit - 3 * noise) if kinds[gate] == PHASED else 0.0
         rise += step
         seen = rise if work[kalman.TEACHES, gate] else seen
@@ -100,7 +110,6 @@ def integrate(
     tilt: float,
     change: float,
     scale: float,
-    alpha: float,
     beta: float,
     ray: Doubles,
     found: Floats,
@@ -122,7 +131,7 @@ def integrate(
         wet = min(step, most)
         # Small drops have a large α, but can't be what gave more phase than was predicted.
         expected = min(wet, 1.5 * change * ray[PREDICTED, gate])
-        loss = alpha * (ray[_ALPHA, gate] * expected + min(ray[_ALPHA, gate], typical_alpha) * (wet - expected))
+        loss = ray[_ALPHA, gate] * expected + min(ray[_ALPHA, gate], typical_alpha) * (wet - expected)
         differential = beta * tilt * ray[_BETA, gate] * wet
         if zones[gate] == MELTING and gate <= last:
             # Wet snow is large and flat, whatever its ZDR.

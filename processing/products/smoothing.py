@@ -64,7 +64,9 @@ def _whittaker(values: Doubles, stiffness: float) -> Doubles:
             inverse = 1 / pivot
             next_first = (-2 * (here + back1) - pivot1 * first1 * second1) * inverse
         first[gate], second[gate] = next_first, here * inverse
-        carried = (values[gate] if abs(values[gate]) < np.inf else 0.0) - first1 * carried1 - second2 * carried2
+        carried = (
+            (values[gate] if abs(values[gate]) < np.inf else 0.0) - first1 * carried1 - second2 * carried2
+        )
         solved[gate] = carried * inverse
         back2, back1, pivot2, pivot1 = back1, here, pivot1, pivot
         first1, second2, second1, carried2, carried1 = next_first, second1, here * inverse, carried1, carried

@@ -20,7 +20,7 @@ class Steadier:
             last, last_db = self._last
             apart_deg = abs(wrap_deg(ray.azimuth - last.azimuth)) + abs(ray.elevation - last.elevation)
             near = apart_deg < 1.5 * (ray.setup.site.beamwidth_deg or 1.0) and abs(ray.time - last.time) < 10
-            if near and ray.setup == last.setup:
+            if near and len(last_db) == len(pia_db) and ray.gate_spacing_m == last.gate_spacing_m:
                 _draw(last_db, pia_db)
         self._last = ray, pia_db
 

@@ -24,10 +24,16 @@ def derive(frequency_ghz: float, gas_db_per_km: float) -> Coefficients:
     alpha_exponent, beta_exponent = np.log(_per_degree(higher) / (alpha, beta)) / np.log(1.05)
     usual_zdr = _curve(rain.dbz, rain.zdr_db, DBZ_NODES)
     spread = abs(rain.zdr_db - np.interp(rain.dbz, DBZ_NODES, usual_zdr)) * np.sqrt(np.pi / 2)
+    a, b = _power_law(z, loss, weights)
     return Coefficients(
-        frequency_ghz,
-        *_rounded((alpha, beta, *_power_law(z, loss, weights), gas_db_per_km)),
-        *_rounded((alpha_exponent, beta_exponent)),
+        frequency_ghz=frequency_ghz,
+        alpha_db_per_deg=_figures(alpha),
+        beta_db_per_deg=_figures(beta),
+        a=a,
+        b=b,
+        gas_db_per_km=gas_db_per_km,
+        alpha_exponent=_figures(alpha_exponent),
+        beta_exponent=_figures(beta_exponent),
         rate_from_kdp=_power_law(kdp, rain.rate_mm_h, rain.rate_mm_h),
         rate_from_loss=_power_law(loss, rain.rate_mm_h, weights),
         rate_from_kdp_and_zdr=_sized_law(rain),
@@ -43,7 +49,9 @@ def derive(frequency_ghz: float, gas_db_per_km: float) -> Coefficients:
 def _ensemble(frequency_ghz: float) -> Rain:
     rng = np.random.default_rng(0)
     spectra = normalised_gamma(
-        0.5 + abs(rng.normal(0.85, 0.45, _SPECTRA)), rng.normal(3.7, 0.4, _SPECTRA), rng.uniform(0, 6, _SPECTRA)
+        0.5 + abs(rng.normal(0.85, 0.45, _SPECTRA)),
+        rng.normal(3.7, 0.4, _SPECTRA),
+        rng.uniform(0, 6, _SPECTRA),
     )
     parts = [
         dataclasses.astuple(scatter(spectra, Scattering(frequency_ghz, temperature_c, shape)))
@@ -64,7 +72,7 @@ def _per_degree(rain: Rain) -> Doubles:
 def _power_law(x: Doubles, y: Doubles, weights: Doubles) -> tuple[float, float]:
     """The exponent is fitted to the logarithms, and the factor then keeps the total of y."""
     exponent = round(float(np.polyfit(np.log(x), np.log(y), 1, w=np.sqrt(weights))[0]), 3)
-    return _rounded([y.sum() / (x**exponent).sum()])[0], exponent
+    return _figures(y.sum() / (x**exponent).sum()), exponent
 
 
 def _sized_law(rain: Rain) -> tuple[float, float, float]:
@@ -73,16 +81,22 @@ def _sized_law(rain: Rain) -> tuple[float, float, float]:
     rate, kdp, zdr = rain.rate_mm_h[kept], rain.kdp_deg_km[kept], rain.zdr_db[kept]
     terms = np.column_stack([np.ones(len(rate)), np.log10(kdp), zdr]) * np.sqrt(rate)[:, None]
     _, exponent, per_db = _rounded(np.linalg.lstsq(terms, np.log10(rate) * np.sqrt(rate))[0])
-    return _rounded([rate.sum() / (kdp**exponent * 10 ** (per_db * zdr)).sum()])[0], exponent, per_db
+    return _figures(rate.sum() / (kdp**exponent * 10 ** (per_db * zdr)).sum()), exponent, per_db
 
 
 def _curve(x: Doubles, y: Doubles, nodes: tuple[float, ...]) -> tuple[float, ...]:
     """Straight pieces between the nodes. Where there is no rain to fit, the line runs on."""
     hats = np.array([np.interp(x, nodes, unit) for unit in np.eye(len(nodes))]).T
-    bends = np.diff(np.diff(np.eye(len(nodes)), axis=0) / np.diff(nodes)[:, None], axis=0) * np.ptp(nodes) / 10
+    bends = (
+        np.diff(np.diff(np.eye(len(nodes)), axis=0) / np.diff(nodes)[:, None], axis=0) * np.ptp(nodes) / 10
+    )
     values = np.linalg.lstsq(np.vstack([hats, bends]), np.concatenate([y, np.zeros(len(bends))]))[0]
     return _rounded(values)
 
 
-def _rounded(values: Doubles | tuple[float, ...] | list[float]) -> tuple[float, ...]:
-    return tuple(float(f"{value:.3g}") for value in values)
+def _rounded(values: Doubles) -> tuple[float, ...]:
+    return tuple(map(_figures, values))
+
+
+def _figures(value: float) -> float:
+    return float(f"{value:.3g}")

@@ -32,7 +32,9 @@ def _green(diameter_mm: Doubles) -> Doubles:
 def _andsager(diameter_mm: Doubles) -> Doubles:
     """Drops of middling size oscillate, and are rounder on average than at rest."""
     oscillating = (diameter_mm >= 1.1) & (diameter_mm <= 4.4)
-    return np.where(oscillating, polyval(diameter_mm, (1.012, -1.44e-2, -1.03e-2)), _beard_chuang(diameter_mm))
+    return np.where(
+        oscillating, polyval(diameter_mm, (1.012, -1.44e-2, -1.03e-2)), _beard_chuang(diameter_mm)
+    )
 
 
 def _thurai(diameter_mm: Doubles) -> Doubles:

@@ -72,7 +72,10 @@ def scatter(spectra: Doubles, how: Scattering) -> Rain:
 def _amplitudes_mm(how: Scattering) -> NDArray[np.complex128]:
     """Rows: H and V backwards, then H and V forwards."""
     wavelength_mm = 1e3 * wavelength_m(how.frequency_ghz)
-    index, ratios = refractive_index(how.frequency_ghz, how.temperature_c), axis_ratio(how.shape, DIAMETERS_MM)
+    index, ratios = (
+        refractive_index(how.frequency_ghz, how.temperature_c),
+        axis_ratio(how.shape, DIAMETERS_MM),
+    )
 
     def solve() -> NDArray[np.complex128]:
         rustmatrix = from_extra("rustmatrix", "study", "scattering by T-matrix")

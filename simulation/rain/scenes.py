@@ -101,9 +101,13 @@ def observe(truth: Rain, frequency_ghz: float, radar: Instrument, seed: int) -> 
     phase = radar.system_phidp_deg + phidp + truth.delta_deg + radar.phidp_noise_deg * noise[2]
     fields = {
         "DBZH": np.where(seen, truth.dbz - pia + radar.dbz_bias_db + radar.dbz_noise_db * noise[0], np.nan),
-        "ZDR": np.where(seen, truth.zdr_db - pida + radar.zdr_bias_db + radar.zdr_noise_db * noise[1], np.nan),
+        "ZDR": np.where(
+            seen, truth.zdr_db - pida + radar.zdr_bias_db + radar.zdr_noise_db * noise[1], np.nan
+        ),
         "PHIDP": np.where(seen, wrap_deg(phase), rng.uniform(-180, 180, seen.shape)),
-        "RHOHV": np.where(seen, np.minimum(truth.rhohv + 0.005 * noise[3], 1), rng.uniform(0, 0.5, seen.shape)),
+        "RHOHV": np.where(
+            seen, np.minimum(truth.rhohv + 0.005 * noise[3], 1), rng.uniform(0, 0.5, seen.shape)
+        ),
         "SNRH": np.where(seen, snr + radar.dbz_noise_db * noise[0], np.nan),
     }
     setup = Setup(

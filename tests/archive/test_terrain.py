@@ -81,7 +81,8 @@ def test_feet_and_packed_integers(plain):
 
 
 @pytest.mark.parametrize(
-    ("void", "declared"), [(-9999, None), (-32768, None), (65535, None), (np.nan, None), (-3e38, -3e38), (5000, 5000)]
+    ("void", "declared"),
+    [(-9999, None), (-32768, None), (65535, None), (np.nan, None), (-3e38, -3e38), (5000, 5000)],
 )
 def test_a_void_has_no_height_and_doesnt_spoil_its_neighbours(void, declared, tmp_path):
     values = np.full((100, 100), 300.0)
@@ -94,8 +95,15 @@ def test_a_void_has_no_height_and_doesnt_spoil_its_neighbours(void, declared, tm
 def test_every_way_of_packing_gives_the_same_heights(plain, tmp_path):
     tile, tiff = hgt(), plain.read_bytes()
     (tmp_path / "höhe [1]" / "deep").mkdir(parents=True)
-    loose = {"n46e006.HGT": tile, "N46E006.hgt.gz": gzip.compress(tile, 1), "DEM.TIFF": tiff, "download": tiff}
-    for name, content in (loose | {"höhe [1]/deep/N46E006 (1).hgt": tile, "höhe [1]/notes.txt": b"x"}).items():
+    loose = {
+        "n46e006.HGT": tile,
+        "N46E006.hgt.gz": gzip.compress(tile, 1),
+        "DEM.TIFF": tiff,
+        "download": tiff,
+    }
+    for name, content in (
+        loose | {"höhe [1]/deep/N46E006 (1).hgt": tile, "höhe [1]/notes.txt": b"x"}
+    ).items():
         (tmp_path / name).write_bytes(content)
     inner = zipped(tmp_path / "N46E006.SRTMGL3.hgt.zip", {"N46E006.hgt": tile})
     packed = [

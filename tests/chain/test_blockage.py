@@ -104,7 +104,11 @@ def test_the_terrain_is_read_once_and_never_in_a_rays_path(ridge, monkeypatch):
 def test_terrain_that_misses_the_site_is_refused_before_the_start(ridge):
     for more in ([], ["radar.altitude_m=220"]):
         with pytest.raises(InputError, match=r"ridge\.tif doesn't cover the radar's site at latitude 41\.6"):
-            preflight(load_settings(None, [f"quality.dem={ridge}", "radar.latitude=41.6", "radar.longitude=-91", *more]))
+            preflight(
+                load_settings(
+                    None, [f"quality.dem={ridge}", "radar.latitude=41.6", "radar.longitude=-91", *more]
+                )
+            )
     with pytest.raises(InputError, match=r"set radar\.altitude_m"):
         stage(f"quality.dem={ridge}").prepare(replace(BONN, altitude_m=None))
     assert "quality.dem" not in BY_COMMAND

@@ -46,12 +46,17 @@ def test_the_defaults_meet_their_targets(shape, radar):
     assert rms((found["KDP"] - truth.kdp_deg_km)[gates]) < 0.26
 
 
-@pytest.mark.parametrize(("frequency", "spacing_m"), [(5.6, 250.0), (2.8, 250.0), (9.41, 30.0), (9.41, 1000.0)])
+@pytest.mark.parametrize(
+    ("frequency", "spacing_m"), [(5.6, 250.0), (2.8, 250.0), (9.41, 30.0), (9.41, 1000.0)]
+)
 def test_other_bands_and_gates(frequency, spacing_m):
     radar = Instrument(rays=30, gates=int(30_000 / spacing_m), gate_spacing_m=spacing_m)
     made = scene(502, Scattering(frequency, 10.0, "andsager"), Climate(), radar)
     found, gates = run(made), judged(made)
-    assert rms((found["PIA"] - made.pia_db)[gates]) < 0.15 * rms(made.pia_db[gates])
+    # α can be learnt only from a loss of several dB. Without one, the temperature alone moves it by 20%.
+    assert rms((found["PIA"] - made.pia_db)[gates]) < (0.1 if frequency > 8 else 0.25) * rms(
+        made.pia_db[gates]
+    )
     assert rms((found["KDP"] - made.truth.kdp_deg_km)[gates]) < 0.2 * rms(made.truth.kdp_deg_km[gates])
 
 
@@ -82,13 +87,15 @@ def test_a_broad_bump_of_delta_is_removed():
 
 def test_hail_adds_reflectivity_but_no_kdp():
     made = cell(4.0, 1.7, 3.9)
+    without = run(made)
     hail = 10 ** (5.8 - ((RANGE_KM - 20) / 1.0) ** 2 - made.pia_db[0] / 10)
     for ray in made.rays:
         h, v = 10 ** (ray["DBZH"] / 10), 10 ** ((ray["DBZH"] - ray["ZDR"]) / 10)
         ray["DBZH"][:], ray["ZDR"][:] = 10 * np.log10(h + hail), 10 * np.log10((h + hail) / (v + hail))
     found = run(made)
-    assert rms((found["KDP"] - made.truth.kdp_deg_km)[:, 180:220]) < 0.4 * made.truth.kdp_deg_km.max()
-    assert rms((found["PIA"] - made.pia_db)[:, 250:]) < 0.6
+    # Rain of 58 dBZ would have over 10 °/km, and take some 8 dB.
+    assert rms((found["KDP"] - made.truth.kdp_deg_km)[:, 180:220]) < 0.7
+    assert rms((found["PIA"] - without["PIA"])[:, 250:]) < 0.6
 
 
 def test_the_blend_beats_each_rain_rate_alone():
@@ -119,7 +126,11 @@ def test_a_rain_rate_that_cant_be_had_says_why(settings, reason):
 
 @pytest.mark.parametrize(
     ("name", "levels_m"),
-    [("boxpol-convective.mvol", (3000, 4000)), ("boxpol-stratiform.mvol", (1300, 1900)), ("lema-c-band.nc", None)],
+    [
+        ("boxpol-convective.mvol", (3000, 4000)),
+        ("boxpol-stratiform.mvol", (1300, 1900)),
+        ("lema-c-band.nc", None),
+    ],
 )
 def test_real_storms(name, levels_m, data):
     rays = processed(data / "sweeps" / name)

@@ -71,7 +71,11 @@ def test_a_real_file_keeps_every_sweep_ray_and_gate(name, opener, fields, data, 
             assert np.isnan(after[ours_name][:, gates:]).all()
     unavailable = json.loads(radar.metadata["xpoldaq_unavailable"])
     assert {"DBZH_CORR", "RATE", "QIND"} <= set(radar.fields)
-    assert ("PHIDP_CORR" in radar.fields) == ("PHIDP_CORR" not in unavailable) == (name[:4] not in ("dow8", "jabb"))
+    assert (
+        ("PHIDP_CORR" in radar.fields)
+        == ("PHIDP_CORR" not in unavailable)
+        == (name[:4] not in ("dow8", "jabb"))
+    )
 
 
 @pytest.mark.parametrize(("name", "offset", "rise"), [("convective", -78, 58), ("stratiform", -83, 16)])

@@ -111,8 +111,9 @@ def test_noisy_folded_phase_gives_the_offset_and_the_loss(offset):
 
 def test_phase_that_folds_more_than_once_is_followed():
     phase = np.clip(RANGE_KM - 5, 0, 40) * 12
-    fields = {"DBZH": np.where(phase % 480, 52, 20) - 0.1 * phase, "PHIDP": (phase + 100 + 180) % 360 - 180}
-    ray = stage().process(ray_of(fields, frequency=5.6))
+    # At S band, which has no δ.
+    fields = {"DBZH": np.where(phase % 480, 57, 20), "PHIDP": (phase + 100 + 180) % 360 - 180}
+    ray = stage().process(ray_of(fields, frequency=2.8))
     np.testing.assert_allclose(ray["PHIDP_CORR"], phase, atol=4)
 
 
@@ -136,7 +137,9 @@ def test_a_cell_with_a_sharp_edge_loses_none_of_its_rise(setting):
     wet = (RANGE_KM > 10) & (RANGE_KM < 13)
     loss = 2 * 0.1 * 1.5e-4 * 10 ** (0.076 * 55) * wet
     pia = np.cumsum(loss) - loss / 2
-    ray = stage(setting, *THESIS).process(ray_of({"DBZH": np.where(wet, 55 - pia, np.nan), "PHIDP": 15 + pia / 0.233}))
+    ray = stage(setting, *THESIS).process(
+        ray_of({"DBZH": np.where(wet, 55 - pia, np.nan), "PHIDP": 15 + pia / 0.233})
+    )
     assert ray["PIA"][-1] == pytest.approx(pia[-1], rel=0.07)
 
 
@@ -156,7 +159,12 @@ def test_a_given_system_phase_is_used():
 
 @pytest.mark.parametrize(
     ("frequency", "settings", "alpha"),
-    [(9.41, (), 0.259), (5.6, (), 0.0712), (2.8, (), 0.0175), (9.41, ("attenuation.alpha_db_per_deg=0.3",), 0.3)],
+    [
+        (9.41, (), 0.259),
+        (5.6, (), 0.0712),
+        (2.8, (), 0.0175),
+        (9.41, ("attenuation.alpha_db_per_deg=0.3",), 0.3),
+    ],
 )
 def test_coefficients_follow_the_band(frequency, settings, alpha):
     fields, _, pia = rain()
@@ -268,7 +276,9 @@ def wild(gates, low, high):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_loss_and_phase_never_fall_whatever_comes_in(values, method, kdp_method, spacing_m, elevation):
     dbz, steps, zdr, rhohv = values
-    phase = np.where(abs(steps) <= 15, (np.cumsum(np.where(abs(steps) <= 15, steps, 0)) + 180) % 360 - 180, steps)
+    phase = np.where(
+        abs(steps) <= 15, (np.cumsum(np.where(abs(steps) <= 15, steps, 0)) + 180) % 360 - 180, steps
+    )
     products = stage(f"attenuation.method={method}", f"phase.kdp_method={kdp_method}")
     fields = {"DBZH": dbz, "PHIDP": phase, "ZDR": zdr, "RHOHV": rhohv}
     for _ in range(2):

@@ -52,7 +52,9 @@ def layered(level_m, elevation, seed, *, time=0.0, dip=0.06):
     return ray_of(fields, elevation=elevation, time=time)
 
 
-@pytest.mark.parametrize(("level_m", "elevation"), [(1200, 1.5), (2500, 4), (3500, 10), (2000, 25), (3000, 90)])
+@pytest.mark.parametrize(
+    ("level_m", "elevation"), [(1200, 1.5), (2500, 4), (3500, 10), (2000, 25), (3000, 90)]
+)
 def test_the_freezing_level_is_found_from_the_melting_layer(level_m, elevation):
     products = stage()
     rays = [products.process(layered(level_m, elevation, seed)) for seed in range(40)]

@@ -70,7 +70,15 @@ def test_heavy_rain_agrees_with_the_librarys_own_integration():
     theirs.set_geometry(tmatrix_aux.geom_horiz_forw)
     expected += [radar.Kdp(theirs), radar.Ai(theirs), radar.Ai(theirs) - radar.Ai(theirs, False)]
     ours = scatter(drops.normalised_gamma(2.0, np.log10(8000)), Scattering())
-    found = [ours.dbz, ours.zdr_db, ours.delta_deg, ours.rhohv, ours.kdp_deg_km, ours.ah_db_km, ours.adp_db_km]
+    found = [
+        ours.dbz,
+        ours.zdr_db,
+        ours.delta_deg,
+        ours.rhohv,
+        ours.kdp_deg_km,
+        ours.ah_db_km,
+        ours.adp_db_km,
+    ]
     assert found == pytest.approx(expected, rel=0.005)
 
 
@@ -78,7 +86,9 @@ def test_a_field_has_the_climates_mean_spread_and_size():
     east, north = np.random.default_rng(0).uniform(0, 2000, (2, 4000))
     here, there = (drop_fields(east + away, north, Climate(dry_share=0), 1) for away in (0, 4.5))
     # For μ = 3, the mass-weighted diameter is D0·7/6.67.
-    sizes = [each @ drops.DIAMETERS_MM**4 / (each @ drops.DIAMETERS_MM**3) * 6.67 / 7 for each in (here, there)]
+    sizes = [
+        each @ drops.DIAMETERS_MM**4 / (each @ drops.DIAMETERS_MM**3) * 6.67 / 7 for each in (here, there)
+    ]
     assert (sizes[0].mean(), sizes[0].std()) == pytest.approx((1.35, 0.36), abs=0.02)
     assert np.corrcoef(sizes)[0, 1] == pytest.approx(np.exp(-1), abs=0.12)
 
@@ -93,7 +103,10 @@ def test_the_coefficients_are_those_that_the_rain_gives(band):
 @pytest.mark.parametrize("frequency", [2.8, 5.6, 9.41])
 def test_the_coefficients_hold_for_real_drops(frequency, data):
     spectra = parsivel_spectra(data / "drops" / "hymex-parsivel-20121026.nc")
-    rain, band = scatter(spectra[drops.rain_rate_mm_h(spectra) > 1], Scattering(frequency)), coefficients(frequency)
+    rain, band = (
+        scatter(spectra[drops.rain_rate_mm_h(spectra) > 1], Scattering(frequency)),
+        coefficients(frequency),
+    )
     kdp_over_z_db, alpha, beta, delta = (
         np.interp(rain.zdr_db, ZDR_NODES_DB, each)
         for each in (band.kdp_over_z_db, band.alphas, band.betas, band.deltas_deg)
@@ -115,7 +128,9 @@ def test_a_table_is_kept_and_a_missing_extra_is_named(tmp_path, monkeypatch):
         scatter(spectrum, Scattering(3.0, 8.0, "green"))
 
 
-@pytest.mark.parametrize(("how", "message"), [({"shape": "egg"}, "thurai"), ({"frequency_ghz": 94}, "15 GHz")])
+@pytest.mark.parametrize(
+    ("how", "message"), [({"shape": "egg"}, "thurai"), ({"frequency_ghz": 94}, "15 GHz")]
+)
 def test_rain_that_cant_be_simulated_is_refused(how, message):
     with pytest.raises(InputError, match=message):
         Scattering(**how)
