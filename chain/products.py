@@ -165,7 +165,7 @@ class ProductsStage:
             rain.METHODS.index(wanted.method),
             rain.laws(wanted.zr_a, wanted.zr_b, band),
             fields.get("DBZH_CORR", dbz),
-            found.kdp,
+            found.kdp if found.tells_rain else missing,
             missing if found.loss_db_km is None else found.loss_db_km,
             missing if found.likely_zdr_db is None or "ZDR" not in fields else found.likely_zdr_db,
             fields["FLAGS"],

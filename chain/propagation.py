@@ -9,13 +9,15 @@ from ..config.settings import Settings
 from ..processing.geometry import wrap_deg
 from ..processing.products import attenuation, blocks, consistency, drop_size, lessons, rounds
 from ..processing.products.bands import Coefficients
-from ..processing.products.gates import ECHO, HIDDEN, Gates, Kinds
+from ..processing.products.gates import ECHO, Gates, Kinds
 from ..processing.products.melting import ICE
 from ..processing.products.phase import SystemPhase, iterated_fir
 from ..processing.setup import Floats
 
 # Where the forward method stops. When nobody chose it, it stops sooner.
 _FORWARD_LIMIT_DB, _FALLBACK_LIMIT_DB = 20.0, 10.0
+# Above 60° of elevation, the drops look too round for the phase to tell of them.
+_STEEP_TILT = 0.25
 
 
 @dataclass
@@ -31,6 +33,8 @@ class Propagation:
     alpha_db_per_deg: float | None = None
     # The first gate at which the forward method had reached its limit.
     capped_from: int | None = None
+    # Whether KDP is a measure of the rain.
+    tells_rain: bool = True
 
 
 class Propagator:
@@ -63,11 +67,11 @@ class Propagator:
         """`dbz` is corrected for all but rain. Without a band, KDP is the filter's and no loss is found."""
         wanted, offset_deg = settings.attenuation, self.system_phidp_deg(settings)
         rows = np.zeros((rounds.ROWS, len(dbz)), np.float32)
-        found = Propagation(*rows[: rounds.PIDA + 1])
+        found, steep = Propagation(*rows[: rounds.PIDA + 1]), tilt < _STEEP_TILT
         if not gates.phased:
             found.kdp[:] = np.nan
-        elif band is None:
-            found.phase_deg, found.kdp, start_deg = iterated_fir(gates.unfolded, spacing_m)
+        elif band is None or steep:
+            found.phase_deg, found.kdp, start_deg = iterated_fir(gates, spacing_m)
         else:
             length, values, classes = blocks.gather(dbz, zdr, gates, zones, spacing_m)
             coarse = np.zeros((rounds.ROWS, values.shape[1]), np.float32)
@@ -79,13 +83,14 @@ class Propagator:
             blocks.spread(coarse, gates.kinds, zones, length, spacing_m / 1000, rows)
             found.loss_db_km, found.likely_zdr_db = rows[rounds.LOSS], rows[rounds.LIKELY_ZDR]
             if settings.phase.kdp_method == "fir":
-                found.phase_deg, found.kdp, start_deg = iterated_fir(gates.unfolded, spacing_m)
-                found.kdp[gates.kinds <= HIDDEN] = np.nan
+                found.phase_deg, found.kdp, start_deg = iterated_fir(gates, spacing_m)
+        found.tells_rain = not steep
         if wanted.method == "none":
             found = Propagation(found.phase_deg, found.kdp, *np.zeros((2, len(dbz)), np.float32))
-        elif band and (wanted.method != "auto" or not gates.phased):
+        elif band and (wanted.method != "auto" or steep or not gates.phased):
             rain = (gates.kinds >= ECHO) & (zones != ICE)
-            _by_the_thesis(found, np.where(rain, dbz, -np.inf), zones, spacing_m, tilt, band, wanted.method)
+            method = "auto" if steep and wanted.method != "hb" else wanted.method
+            _by_the_thesis(found, np.where(rain, dbz, -np.inf), zones, spacing_m, tilt, band, method)
         if gates.phased:
             self._system_phase.update(start_deg)
             if (given := settings.calibration.system_phidp_deg) is not None:

@@ -14,7 +14,7 @@ from ..geometry import EFFECTIVE_EARTH_RADIUS_M
 from ..setup import Floats
 from .rising import Doubles
 
-AZIMUTHS_DEG = np.arange(0, 360, 0.25, np.float64)
+AZIMUTHS_DEG = np.arange(0, 360, 0.25, dtype=np.float64)
 # Along the ground: every 50 m to 15 km, and then every 1/300 of the distance, to 250 km.
 DISTANCES_M = np.concatenate([np.arange(1, 300) * 50.0, np.geomspace(15_000, 250_000, 846)], dtype=np.float64)
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..compiled import kernel, written
 from ..geometry import wrap_deg
 from ..setup import Floats
+from .gates import HIDDEN, Gates
 from .rising import Doubles, rising_mean
 
 # Few enough to follow an offset that changes with azimuth.
@@ -32,12 +33,13 @@ class SystemPhase:
         self.offset_deg = wrap_deg(self._median_deg)
 
 
-def iterated_fir(unfolded: Floats, gate_spacing_m: float) -> tuple[Floats, Floats, float]:
+def iterated_fir(sorted_gates: Gates, gate_spacing_m: float) -> tuple[Floats, Floats, float]:
     """The phase from zero, KDP, and the phase at the radar, by Hubbert and Bringi's filter (thesis 2.3.3).
 
     Values far from the filtered profile are replaced by it, and it is filtered again. That removes narrow
-    bumps of δ, and leaves broad ones. `unfolded` is NaN where it is not to be used, but not everywhere.
+    bumps of δ, and leaves broad ones. Some gate must be PHASED.
     """
+    unfolded = sorted_gates.unfolded
     used = np.flatnonzero(np.isfinite(unfolded))
     gates, half = np.arange(used[0], used[-1] + 1), max(round(_FIR_SPAN_M / gate_spacing_m / 2), 1)
     measured = np.interp(gates, used, unfolded[used])
@@ -51,6 +53,7 @@ def iterated_fir(unfolded: Floats, gate_spacing_m: float) -> tuple[Floats, Float
     kdp = np.full(len(unfolded), np.nan, np.float32)
     # Thesis eq. 3.1.
     kdp[gates] = np.gradient(filtered) * (500 / gate_spacing_m) if len(gates) > 1 else 0
+    kdp[sorted_gates.kinds <= HIDDEN] = np.nan
     _never_falling(filtered)
     phase = np.interp(np.arange(len(unfolded)), gates, filtered - filtered[0]).astype(np.float32)
     return phase, kdp, float(filtered[0])

@@ -10,7 +10,7 @@ from ..flags import Flag
 from ..setup import Floats
 from .bands import Coefficients
 from .drop_size import NEPERS_PER_DB
-from .gates import DRY, ECHO, HIDDEN, Kinds
+from .gates import DOUBTFUL, DRY, ECHO, HIDDEN, Kinds
 from .melting import ICE, RAIN
 from .rising import Doubles
 
@@ -100,4 +100,7 @@ def rate(
                 total += of_kdp * _power(
                     law[row, 0], law[row, 1], level_kdp, math.log(10) * law[row, 2] * size
                 )
+            if method != _ZR and kinds[gate] == DOUBTFUL and zones[gate] == RAIN and level > 30 and loss >= 0:
+                # It may be clutter, so it gets no more than the phase and its neighbours bear out.
+                total = min(total, _power(law[2, 0], law[2, 1], loss, 0.0))
             found[gate] = total

@@ -250,6 +250,20 @@ def test_a_cell_of_four_long_gates_is_corrected():
     assert ray["PIA"][-1] == pytest.approx(pia[-1], rel=0.15)
 
 
+@pytest.mark.parametrize("method", ["auto", "zphi", "kdp"])
+def test_a_vertical_beam_isnt_corrected_by_its_phase(method):
+    fields = {"DBZH": [25] * 50, "PHIDP": np.linspace(0, 4, 50)}
+    ray = stage(f"attenuation.method={method}").process(ray_of(fields, elevation=90))
+    assert ray["PIA"][-1] == pytest.approx(2 * 5 * X_BAND.a * 10 ** (2.5 * X_BAND.b), rel=0.03)
+    np.testing.assert_allclose(ray["RATE"], 1.04, rtol=0.03)
+
+
+def test_unflagged_clutter_in_light_rain_gives_no_cloudburst():
+    fields = rain(noise=1)[0]
+    fields["DBZH"][50:54], fields["RHOHV"][50:54] = 55, 0.8
+    assert stage().process(ray_of(fields))["RATE"][45:60].max() < 2
+
+
 def test_the_system_phase_follows_a_change():
     products = stage()
     for seed, offset in enumerate([178] * 40 + [-60] * 20):
