@@ -1,6 +1,6 @@
 """The default settings against Py-ART and wradlib, on rain with a known truth. It takes some ten minutes.
 
-The methods were tuned on seeds below 100 and on the shapes of Thurai, Beard–Chuang and Green. No seed here
+The methods were tuned on seeds below 2,000 and on the shapes of Thurai, Beard–Chuang and Green. No seed here
 is one of those, and no shape is, but for the first row's, which is there as the usual choice.
 """
 
@@ -65,7 +65,7 @@ def rmse(parts):
 
 
 def main():
-    seeds, others = iter(range(1001, 2000)), {}
+    seeds, others = iter(range(2001, 3000)), {}
     print("| Rain | Field | Ours | Gates | Best peer | Ratio | Best peer of each scene | The best peer |")
     for case, (drops, climate, bias_db) in CASES.items():
         found = defaultdict(list)

@@ -80,7 +80,7 @@ class Propagator:
                 math.nan if offset_deg is None else offset_deg,
                 *(wanted.alpha_db_per_deg is None, wanted.beta_db_per_deg is None, self._learnt, coarse),
             )
-            blocks.spread(coarse, gates.kinds, zones, length, spacing_m / 1000, rows)
+            blocks.spread(coarse, values, gates.kinds, zones, length, spacing_m / 1000, rows)
             found.loss_db_km, found.likely_zdr_db = rows[rounds.LOSS], rows[rounds.LIKELY_ZDR]
             if settings.phase.kdp_method == "fir":
                 found.phase_deg, found.kdp, start_deg = iterated_fir(gates, spacing_m)

@@ -3,26 +3,25 @@
 It can resolve nothing finer than a block, and so its cost goes with the ray's length and not with its gates.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..compiled import given, helper, kernel, scalar, written
 from ..setup import Floats
-from .gates import DOUBTFUL, DRY, ECHO, HIDDEN, PHASED, Gates, Kinds
+from .gates import DRY, ECHO, HIDDEN, PHASED, Gates, Kinds
 from .melting import ICE
 from .rounds import DIFFERENTIAL, KDP, LIKELY_ZDR, LOSS, PHASE, PIA, PIDA
 
 _BLOCK_M = 300.0
-DBZ, ZDR, UNFOLDED, TREND = range(4)
+DBZ, ZDR, UNFOLDED, TREND, FILLED = range(5)
 KINDS, ZONES = range(2)
 
 
 class Blocks(NamedTuple):
     # The gates in each.
     length: int
-    # Rows DBZ, ZDR, UNFOLDED and TREND, and rows KINDS and ZONES.
+    # Rows DBZ, ZDR, UNFOLDED, TREND and FILLED (the share with echo), and rows KINDS and ZONES.
     values: Floats
     classes: Kinds
 
@@ -30,7 +29,7 @@ class Blocks(NamedTuple):
 def gather(dbz: Floats, zdr: Floats, gates: Gates, zones: Kinds, spacing_m: float) -> Blocks:
     length = max(int(_BLOCK_M / spacing_m + 0.25), 1)
     count = -(-len(dbz) // length)
-    found = Blocks(length, np.empty((4, count), np.float32), np.empty((2, count), np.int8))
+    found = Blocks(length, np.empty((5, count), np.float32), np.empty((2, count), np.int8))
     _gather(dbz, zdr, gates.unfolded, gates.trend, gates.kinds, zones, *found)
     return found
 
@@ -63,8 +62,8 @@ def _gather(
                     size, sizes = size + zdr[gate], sizes + 1
             if kinds[gate] == PHASED:
                 phase, phases = phase + unfolded[gate], phases + 1
-        filled_db = 10 * math.log10(echoes / length) if best >= DOUBTFUL and echoes < length else 0.0
-        values[DBZ, block], values[ZDR, block] = z / zs + filled_db, size / sizes
+        values[FILLED, block] = echoes / length
+        values[DBZ, block], values[ZDR, block] = z / zs, size / sizes
         values[UNFOLDED, block], values[TREND, block] = phase / phases, trend[(start + end) // 2]
         classes[KINDS, block], classes[ZONES, block] = best, zones[(start + end) // 2]
 
@@ -77,9 +76,17 @@ def _parabola(before: float, after: float) -> tuple[float, float]:
     return share * slope, share * bend
 
 
-@kernel(given("float32", 2), *[given("int8")] * 2, scalar("int64"), scalar("float64"), written("float32", 2))
-def spread(coarse: Floats, kinds: Kinds, zones: Kinds, length: int, step_km: float, found: Floats) -> None:
-    """Share each block's KDP and losses among its gates. Both arrays have the rows of `rounds`."""
+@kernel(
+    *[given("float32", 2)] * 2,
+    *[given("int8")] * 2,
+    scalar("int64"),
+    scalar("float64"),
+    written("float32", 2),
+)
+def spread(
+    coarse: Floats, values: Floats, kinds: Kinds, zones: Kinds, length: int, step_km: float, found: Floats
+) -> None:
+    """Share each block's KDP and losses among its gates. `coarse` and `found` have the rows of `rounds`."""
     blocks = coarse.shape[1]
     phase = pia = pida = 0.0
     for block in range(blocks):
@@ -87,7 +94,8 @@ def spread(coarse: Floats, kinds: Kinds, zones: Kinds, length: int, step_km: flo
         echoes = wet = 0
         for gate in range(start, end):
             echoes, wet = echoes + (kinds[gate] != DRY), wet + (kinds[gate] != DRY and zones[gate] != ICE)
-        before, after = max(block - 1, 0), min(block + 1, blocks - 1)
+        before = block - 1 if block > 0 and values[FILLED, block - 1] == 1 else block
+        after = block + 1 if block + 1 < blocks and values[FILLED, block + 1] == 1 else block
         kdp, loss, differential = coarse[KDP, block], coarse[LOSS, block], coarse[DIFFERENTIAL, block]
         slope = bend = 0.0
         if wet == length and kdp > 1e-6:

@@ -20,8 +20,8 @@ from .melting import ICE
 from .rising import Doubles
 from .rounds import DBZ, DIFFERENTIAL, FITTED, FOUND, LOSS, NOISE, PIA, PIDA, PREDICTED, RISE, SPREAD, ZDR
 
-# It stops early when a round has moved the path's loss by less than this.
-_ROUNDS, _SETTLED_DB = 3, 0.1
+# It stops early when a round has moved the path's loss by less than this, which it relaxes as it goes.
+_ROUNDS, _SETTLED_DB = 5, 0.1
 # The shares by which KDP and β may differ from the prediction along a whole ray.
 _RAY_SD, _BETA_SD = 0.25, 0.12
 # How far a local departure from the prediction lasts.
@@ -58,7 +58,7 @@ def fit(
     `values` and `classes` are those of Blocks, of which one or more is PHASED. `tilt` is cos² of the
     elevation. `offset_deg` is the system phase so far, or NaN. α or β is not free if the user gave it.
     """
-    dbz, zdr, phase, trend = values[0], values[1], values[2], values[3]
+    dbz, zdr, phase, trend, filled = values[0], values[1], values[2], values[3], values[4]
     kinds, zones, size = classes[0], classes[1], len(dbz)
     ray, work, sums = np.zeros((FITTED + 1, size)), np.empty((kalman.ROWS, size)), np.empty((3, 4))
     zdr_variance = profiles.smooth_moments(dbz, zdr, kinds, ray[DBZ], ray[ZDR])
@@ -83,7 +83,9 @@ def fit(
     shift = charged = rise = certainty = beta_certainty = 0.0
     last_db = np.inf
     for turn in range(_ROUNDS + 1):
-        done = turn == _ROUNDS or (turn > 1 and abs(found[PIA, size - 1] - last_db) < _SETTLED_DB)
+        done = turn == _ROUNDS or (
+            turn > 1 and abs(found[PIA, size - 1] - last_db) < _SETTLED_DB * (turn - 1) ** 2
+        )
         last_db = found[PIA, size - 1]
         score, information, excess_db, light_km = profiles.zdr_shortfall(
             ray[DBZ], ray[ZDR], found[PIA], found[PIDA], kinds, zones, table, step_km, tilt, learnt
@@ -106,7 +108,20 @@ def fit(
         if done:
             break
         rounds.predict(
-            dbz, kinds, zones, table, step_km, tilt, zdr_variance, free_beta, learnt, scale, found, ray, work
+            dbz,
+            filled,
+            kinds,
+            zones,
+            table,
+            step_km,
+            tilt,
+            zdr_variance,
+            free_beta,
+            learnt,
+            scale,
+            found,
+            ray,
+            work,
         )
         rise = rounds.observe(phase, kinds, tilt, found, ray, work)
         kalman.forward(work, memory, start, start_variance, sums)

@@ -232,7 +232,7 @@ def _sort(
         kinds[gates[index]] = DOUBTFUL
     count = _drop_strays(phase, gates[:count], allowed_deg)
     values = _unfold(phase, gates[:count], spacing_m)
-    # A value in every 200 m or so is enough for the trend. The ends of a rising fit follow single values.
+    # A value in every 200 m or so is enough for the trend. A rising fit starts at any low outlier.
     every = max(min(int(250 / spacing_m), count // 16), 1)
     taken = np.empty(-(-count // every))
     for index in range(len(taken)):
@@ -240,7 +240,7 @@ def _sort(
     rough, skip = rising_median(taken, len(taken), 2.0), min(len(taken) // 4, int(500 / spacing_m / every))
     phased = filled = 0
     for at in range(len(taken)):
-        level = rough[min(max(at, skip), len(taken) - 1 - skip)]
+        level = rough[max(at, skip)]
         end = min(at * every + every, count)
         for index in range(at * every, end):
             if abs(values[index] - rough[at]) <= _OUTLIER_DEG:

@@ -30,6 +30,7 @@ _RAIN_SD_DEG_KM, _ICE_SD_DEG_KM = 0.03, 0.1
 @helper
 def predict(
     dbz: Floats,
+    filled: Floats,
     kinds: Kinds,
     zones: Kinds,
     table: Doubles,
@@ -56,7 +57,7 @@ def predict(
             zdr, variance, hail_db = drop_size.likely_zdr(table, level - dbz_bias_db, zdr, variance)
             row, size_db = drop_size.row_of_zdr(zdr), zdr - 1.5
             power = NEPERS_PER_DB * min(level - hail_db, 65.0) + table[row, LOG_KDP_OVER_Z]
-            step = most = math.exp(power + learnt[TILT] * size_db + log_scale)
+            step = most = filled[gate] * math.exp(power + learnt[TILT] * size_db + log_scale)
             if hail_db > 0:
                 hailed |= hail_db > 3
                 most *= math.exp(0.3 * NEPERS_PER_DB * min(hail_db, 25.0))
@@ -65,7 +66,7 @@ def predict(
                 own = min(dbz[gate], 55.0) if dbz[gate] > -99 else 35.0
                 most *= math.exp(0.8 * NEPERS_PER_DB * min(max(own - ray[DBZ, gate], 0.0), 60.0))
             spread = most * math.sqrt(_LOCAL_SD**2 + 0.35 * variance)
-            spread += 2 * step_km * (_RAIN_SD_DEG_KM if rain else _ICE_SD_DEG_KM)
+            spread += 2 * step_km * filled[gate] * (_RAIN_SD_DEG_KM if rain else _ICE_SD_DEG_KM)
             # Where the last round's phase overruled the prediction, it may do so further.
             if ray[FOUND, gate] >= 0:
                 spread = math.sqrt(spread * spread + 0.25 * (ray[FOUND, gate] - step) ** 2)
@@ -91,10 +92,14 @@ def observe(phase: Floats, kinds: Kinds, tilt: float, found: Floats, ray: Double
         # Doubled, as neighbouring gates' errors are seldom independent. A stray value counts for less.
         noise = 2 * ray[NOISE, gate] + (0.2 * delta) ** 2
         misfit = (measured if ray[FOUND, gate] >= 0 else phase[gate]) - ray[FITTED, gate]
+        # In a cloudburst, a large misfit is the last round's fault.
+        leeway = 2 * max(step, tilt * ray[FOUND, gate])
         work[kalman.STEP, gate], work[kalman.SPREAD, gate] = step, tilt * ray[SPREAD, gate]
         swung_db, pia = swung_db + (found[PIA, gate] - pia) * ray[_SWING, gate], found[PIA, gate]
         work[kalman.MEASURED, gate], work[kalman.LOSS, gate] = measured, NEPERS_PER_DB * swung_db
-        work[kalman.NOISE, gate] = max(noise, misfit * misfit - 3 * noise) if kinds[gate] == PHASED else 0.0
+        work[kalman.NOISE, gate] = (
+            max(noise, misfit * misfit - 3 * noise - leeway * leeway) if kinds[gate] == PHASED else 0.0
+        )
         rise += step
         seen = rise if work[kalman.TEACHES, gate] else seen
     return seen

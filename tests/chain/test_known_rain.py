@@ -74,6 +74,22 @@ def test_the_peak_of_a_small_cell_is_kept_where_the_filter_flattens_it():
     assert filtered.max() < 0.6 * peak
 
 
+def test_a_cloudburst_is_followed_until_the_signal_is_lost():
+    made = cell(2.5, 2.7, 4.4)
+    found, gates = run(made), judged(made)
+    assert made.pia_db[gates].max() > 40
+    assert abs(found["PIA"] - made.pia_db)[gates].mean(axis=0) < 1
+    assert rms((found["KDP"] - made.truth.kdp_deg_km)[gates]) < 0.2 * rms(made.truth.kdp_deg_km[gates])
+
+
+@pytest.mark.parametrize("gates", [198, 199, 200])
+def test_kdp_holds_to_the_last_gate_of_a_ray_that_ends_in_a_cell(gates):
+    made = cell(4.0, 2.0, 3.9)
+    made.rays = [ray_of({name: values[:gates] for name, values in ray.fields.items()}) for ray in made.rays]
+    found = run(made)["KDP"].mean(axis=0)
+    np.testing.assert_allclose(found[-5:], made.truth.kdp_deg_km[0, gates - 5 : gates], rtol=0.1)
+
+
 def test_a_broad_bump_of_delta_is_removed():
     made = cell(3.0, 2.7, 2.3)
     ours, filtered = (
