@@ -108,14 +108,16 @@ class ProductsStage:
                 ("CBB", "QI_BL"), horizon if isinstance(horizon, str) else _NO_WIDTH
             )
             return None, None
-        if self._told_of_edge != dem and horizon.passes_edge(ray.azimuth, ray.elevation, ray.range_m[-1]):
+        if self._told_of_edge != dem and horizon.passes_edge(
+            ray.azimuth, ray.elevation, ray.range_m.item(-1)
+        ):
             self._told_of_edge = dem
             log.warning(
                 "the terrain ends within the radar's range, and nothing blocks past its edge", dem=dem
             )
-        share = horizon.blocked_share(ray.azimuth, ray.elevation, site.beamwidth_deg, ray.range_m)
-        ray.fields["CBB"], ray.fields["QI_BL"] = share, quality.blockage(share)
-        return quality.blockage_loss_db(share)
+        rows = horizon.blockage(ray.azimuth, ray.elevation, site.beamwidth_deg, ray.range_m)
+        ray.fields["CBB"], ray.fields["QI_BL"] = rows[0], rows[1]
+        return rows[2], rows[3]
 
     def _add_phase(self, ray: Ray, found: Propagation) -> None:
         from_source = self.settings.phase.kdp_method == "source"

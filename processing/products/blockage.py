@@ -23,6 +23,8 @@ _SD = 1 / (4 * math.sqrt(math.log(2)))
 # The main lobe is taken to end at this many of those, so that a clear beam is exactly clear.
 _EDGE = 2.5
 _STRIPS = 7
+# Where more of the beam is blocked, a small error in the terrain is a large one in the correction.
+_MOST_CORRECTED = 0.75
 
 
 @dataclass(frozen=True)
@@ -32,19 +34,18 @@ class Horizon:
     # For each azimuth, how far the terrain is known without a break.
     known_m: Doubles
 
-    def blocked_share(
-        self, azimuth: float, elevation: float, beamwidth_deg: float, range_m: Floats
-    ) -> Floats:
-        """Of the beam's two-way power, up to each gate."""
+    def blockage(self, azimuth: float, elevation: float, beamwidth_deg: float, range_m: Floats) -> Floats:
+        """Rows: the share of the beam's two-way power that is blocked up to each gate; QI_BL; that loss in
+        dB, up to 40; and the part of it that is corrected."""
         if elevation > 90:
             azimuth, elevation = azimuth + 180, 180 - elevation
-        share = np.empty(len(range_m), np.float32)
-        _look_up(self.angles_deg, DISTANCES_M, azimuth, elevation, _SD * beamwidth_deg, range_m, share)
-        return share
+        found = np.empty((4, len(range_m)), np.float32)
+        _look_up(self.angles_deg, DISTANCES_M, azimuth, elevation, _SD * beamwidth_deg, range_m, found)
+        return found
 
     def passes_edge(self, azimuth: float, elevation: float, range_m: float) -> bool:
         row = round((azimuth + 180 * (elevation > 90)) / 360 * len(self.known_m)) % len(self.known_m)
-        return bool(range_m * abs(math.cos(math.radians(elevation))) > self.known_m[row])
+        return bool(range_m * abs(math.cos(math.radians(elevation))) > self.known_m.item(row))
 
 
 def horizon(heights_m: Floats, antenna_m: float) -> Horizon:
@@ -57,7 +58,9 @@ def horizon(heights_m: Floats, antenna_m: float) -> Horizon:
     return Horizon(angles_deg, np.where(unknown.any(axis=1), DISTANCES_M[unknown.argmax(axis=1)], np.inf))
 
 
-@kernel(given("float32", 2), given("float64"), *[scalar("float64")] * 3, given("float32"), written("float32"))
+@kernel(
+    given("float32", 2), given("float64"), *[scalar("float64")] * 3, given("float32"), written("float32", 2)
+)
 def _look_up(
     angles_deg: Floats,
     distances_m: Doubles,
@@ -65,27 +68,31 @@ def _look_up(
     elevation: float,
     sd_deg: float,
     range_m: Floats,
-    share: Floats,
+    found: Floats,
 ) -> None:
     """The beam is cut into upright strips, and each loses what lies below its own horizon."""
     rows, columns = angles_deg.shape
     level = math.cos(math.radians(elevation))
-    sums, weights, whole = np.zeros(columns), 0.0, math.erf(_EDGE / math.sqrt(2))
+    taken, weights, whole = np.zeros(columns), 0.0, math.erf(_EDGE / math.sqrt(2))
     for strip in range(_STRIPS):
         aside = _EDGE * (2 * strip + 1 - _STRIPS) / _STRIPS
         row = round((azimuth + aside * sd_deg / max(level, 0.1)) / 360 * rows) % rows
         weight, angle, blocked = math.exp(-aside * aside / 2), elevation - _EDGE * sd_deg, 0.0
         weights += weight
-        if angles_deg[row, columns - 1] > angle:
-            for column in range(columns):
-                if angles_deg[row, column] > angle:
-                    angle = angles_deg[row, column]
-                    blocked = min(
-                        (1 + math.erf((angle - elevation) / sd_deg / math.sqrt(2)) / whole) / 2, 1.0
-                    )
-                sums[column] += weight * blocked
-    passed = 0
+        for column in range(columns):
+            if angle >= angles_deg[row, columns - 1]:
+                break
+            if angles_deg[row, column] > angle:
+                angle, before = angles_deg[row, column], blocked
+                blocked = min((1 + math.erf((angle - elevation) / sd_deg / math.sqrt(2)) / whole) / 2, 1.0)
+                taken[column] += weight * (blocked - before)
+    passed, total, share, loss_db = 0, 0.0, 0.0, 0.0
     for gate in range(len(range_m)):
         while passed < columns and distances_m[passed] <= range_m[gate] * level + 1:
-            passed += 1
-        share[gate] = min(max(sums[passed - 1] / weights, 0.0), 1.0) if passed else 0.0
+            total, passed = total + max(taken[passed], 0.0), passed + 1
+        if min(total / weights, 1.0) > share:
+            share = min(total / weights, 1.0)
+            loss_db = -10 * math.log10(max(1 - share, 1e-4))
+        # Eq. 10 of the quality indices' paper, with a beam called blocked past half of its power.
+        found[0, gate], found[1, gate] = share, np.float32(share) <= 0.5
+        found[2, gate], found[3, gate] = loss_db, min(loss_db, -10 * math.log10(1 - _MOST_CORRECTED))

@@ -109,16 +109,23 @@ def _steady(phase: Floats, usable: NDArray[np.bool_], spacing_m: float, chosen: 
     """
     size, min_run = len(phase), max(_MIN_RUN_GATES, round(_MIN_RUN_M / spacing_m))
     most = _largest_step_deg(spacing_m) ** 2
-    squares, steps = np.zeros(size + 1), np.zeros(size + 1)
-    for gate in range(1, size):
-        paired = usable[gate] and usable[gate - 1]
-        squares[gate + 1] = squares[gate] + (_wrap(phase[gate] - phase[gate - 1]) ** 2 if paired else 0.0)
-        steps[gate + 1] = steps[gate] + paired
+    # Each gate's step from the last, with room for the window at both ends. Float32 loops are vectorised.
+    squares, steps = (
+        np.zeros(size + 2 * _TEXTURE_GATES, np.float32),
+        np.zeros(size + 2 * _TEXTURE_GATES, np.float32),
+    )
+    for gate in range(size - 1):
+        paired = usable[gate] & usable[gate + 1]
+        squares[gate + _TEXTURE_GATES] = _wrap(phase[gate + 1] - phase[gate]) ** 2 if paired else 0.0
+        steps[gate + _TEXTURE_GATES] = paired
+    for gate in range(size):
+        total = seen = np.float32(0)
+        for step in range(2 * _TEXTURE_GATES):
+            total, seen = total + squares[gate + step], seen + steps[gate + step]
+        squares[gate], steps[gate] = total, seen
     count = kept = 0
     for gate in range(size):
-        low, high = max(gate - _TEXTURE_GATES + 1, 0), min(gate + _TEXTURE_GATES + 1, size)
-        seen = steps[high] - steps[low]
-        judged, ragged = usable[gate] and seen >= 2, squares[high] - squares[low] > seen * most
+        judged, ragged = usable[gate] and steps[gate] >= 2, squares[gate] > steps[gate] * most
         usable[gate] = judged and ragged
         if judged and not ragged:
             if count > kept and gate - chosen[count - 1] > 2:

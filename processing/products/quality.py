@@ -8,9 +8,6 @@ from ..compiled import given, kernel, scalar, written
 from ..setup import Floats
 from .melting import DEPTH_M
 
-# Where more of the beam is blocked, a small error in the terrain is a large one in the correction.
-_MOST_CORRECTED = 0.75
-
 
 def beam_extent(range_m: Floats, elevation_deg: float, beamwidth_deg: float) -> tuple[Floats, Floats]:
     """QI_AH and QI_AV: (9.1 − A)/7.2, with A the beam's cut in km² (eq. 3, 6 and, corrected, 9)."""
@@ -20,17 +17,6 @@ def beam_extent(range_m: Floats, elevation_deg: float, beamwidth_deg: float) -> 
         np.clip((9.1 - area * abs(share)) / 7.2, 0, 1) for share in (math.sin(elevation), math.cos(elevation))
     )
     return horizontal, vertical
-
-
-def blockage(blocked_share: Floats) -> Floats:
-    """QI_BL: 0 from where terrain has taken more than half of the beam's power (eq. 10)."""
-    return (blocked_share <= 0.5).astype(np.float32)
-
-
-def blockage_loss_db(blocked_share: Floats) -> tuple[Floats, Floats]:
-    """What the terrain takes, up to 40 dB, and the part of that which is corrected."""
-    taken: Floats = -10 * np.log10(np.maximum(1 - blocked_share, 1e-4))
-    return taken, np.minimum(taken, -10 * math.log10(1 - _MOST_CORRECTED))
 
 
 @kernel(
@@ -57,11 +43,14 @@ def grade(
     """
     per_db = math.log(10) / (10 * zr_exponent)
     harmless_db, ruinous_db = math.log(1.1) / per_db, math.log(2) / per_db
+    # In three loops, so that all but the exponential's are vectorised.
     for gate in range(len(total)):
-        pia, depth_m = pia_db[gate], freezing_level_m - altitude_m[gate]
-        # The exponential is the ratio of corrected to measured rain rate.
-        of_attenuation[gate] = (
-            1 if pia < harmless_db else 2 - math.exp(pia * per_db) if pia < ruinous_db else 0
-        )
+        of_attenuation[gate] = pia_db[gate] < harmless_db
+        depth_m = freezing_level_m - altitude_m[gate]
         of_melting[gate] = 0.5 if depth_m < 0 else 0.0 if depth_m <= DEPTH_M else 1.0
+    # The loss never falls, so these gates are one stretch. The exponential is the ratio of corrected to
+    # measured rain rate.
+    for gate in range(np.searchsorted(pia_db, harmless_db), np.searchsorted(pia_db, ruinous_db)):
+        of_attenuation[gate] = max(2 - math.exp(np.float32(pia_db[gate] * per_db)), 0.0)
+    for gate in range(len(total)):
         total[gate] = fixed[gate] * of_attenuation[gate] * of_melting[gate]

@@ -2,15 +2,17 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from ..compiled import given, helper, kernel, scalar, written
 from ..flags import Flag
+from ..lanes import WIDTH, at_least, at_most, if_at_least, log, put, take
 from ..setup import Floats
 from .bands import Coefficients
 from .drop_size import NEPERS_PER_DB
-from .gates import DOUBTFUL, DRY, ECHO, HIDDEN, Kinds
+from .gates import DOUBTFUL, DRY, HIDDEN, Kinds
 from .melting import ICE, RAIN
 from .rising import Doubles
 
@@ -37,20 +39,26 @@ def laws(zr_a: float, zr_b: float, band: Coefficients | None) -> Doubles:
 
 
 @helper
-def _exp(power: float) -> float:
-    """In float32, which is twice as quick."""
-    return math.exp(np.float32(power))
+def _exp(power: Any) -> Any:
+    """Of lanes, to one part in 10⁵ where it matters: a short series, squared five times."""
+    x = at_most(at_least(power, -25.0), 25.0) * (1 / 32)
+    x = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+    for _ in range(5):
+        x = x * x
+    return x
 
 
 @helper
-def _power(factor: float, exponent: float, value: float, more: float) -> float:
+def _power(law: Doubles, row: int, value: Any, zdr: Any) -> Any:
     """A value below zero is noise, and gives no rain."""
-    return 0.0 if value <= 0 else factor * _exp(exponent * math.log(np.float32(value)) + more)
+    power = law[row, 1] * log(at_least(value, 1e-30)) + math.log(10) * law[row, 2] * zdr
+    return if_at_least(0.0, value, 0.0, law[row, 0] * _exp(power))
 
 
 @helper
-def _ramp(value: float, ends: tuple[float, float]) -> float:
-    return min((value - ends[0]) / (ends[1] - ends[0]), 1.0) if value > ends[0] else 0.0
+def _ramp(value: Any, ends: tuple[float, float]) -> Any:
+    """From 0 to 1, and 0 for NaN."""
+    return if_at_least(value, ends[0], at_most((value - ends[0]) * (1 / (ends[1] - ends[0])), 1.0), 0.0)
 
 
 @kernel(
@@ -75,32 +83,47 @@ def rate(
     tilt: float,
     found: Floats,
 ) -> None:
-    """0 where it is dry, and NaN where rain could be and not be seen. An input that is not known is NaN."""
-    for gate in range(len(dbz)):
-        level, level_kdp, loss = dbz[gate], kdp[gate] / tilt, loss_db_km[gate]
+    """0 where it is dry, and NaN where rain could be and not be seen. An input that is not known is NaN:
+    `zdr` all along the ray, or nowhere."""
+    size = len(dbz)
+    # What a gate of plain rain gets; that from Z alone; and that from A alone.
+    best, from_z, from_loss = (
+        np.empty(size, np.float32),
+        np.empty(size, np.float32),
+        np.empty(size, np.float32),
+    )
+    most_dbz = 100.0 if method == _ZR else _HAIL_DBZ
+    for gate in range(0, size, WIDTH):
+        level, level_kdp, loss = take(dbz, gate), take(kdp, gate) * (1 / tilt), take(loss_db_km, gate)
+        chosen = of_z = law[0, 0] * _exp(law[0, 1] * NEPERS_PER_DB * at_most(level, most_dbz))
+        of_loss = _power(law, 2, loss, 0.0)
+        if method == _KDP:
+            chosen = _power(law, 1, level_kdp, 0.0)
+        elif method == _A:
+            chosen = of_loss
+        elif method != _ZR and law[1, 0] > 0:
+            chosen = if_at_least(loss, 1e-30, of_z + _ramp(level, _TO_LOSS_DBZ) * (of_loss - of_z), of_z)
+            sized = _power(law, 3, level_kdp, at_most(take(zdr, gate), 3.0))
+            of_kdp = _power(law, 1, level_kdp, 0.0) if math.isnan(zdr[gate]) else sized
+            chosen = if_at_least(
+                of_kdp, 0.0, chosen + _ramp(level_kdp, _TO_KDP_DEG_KM) * (of_kdp - chosen), chosen
+            )
+        put(best, gate, chosen)
+        put(from_z, gate, of_z)
+        put(from_loss, gate, of_loss)
+    for gate in range(size):
         if kinds[gate] == HIDDEN or int(flags[gate]) & _UNSEEN or blocked_share[gate] > _BLIND_SHARE:
             found[gate] = np.nan
         elif kinds[gate] == DRY:
             found[gate] = 0
         elif method >= _KDP:
-            row, value = (1, level_kdp) if method == _KDP else (2, loss)
-            found[gate] = np.nan if zones[gate] == ICE else _power(law[row, 0], law[row, 1], value, 0.0)
+            found[gate] = np.nan if zones[gate] == ICE else best[gate]
+        elif method == _ZR or zones[gate] != RAIN:
+            found[gate] = from_z[gate]
+        elif kinds[gate] == DOUBTFUL:
+            # A strong one may be clutter, so it gets no more than the phase and its neighbours bear out.
+            found[gate] = (
+                from_loss[gate] if dbz[gate] > 30 and from_loss[gate] < from_z[gate] else from_z[gate]
+            )
         else:
-            blended = method != _ZR and kinds[gate] >= ECHO and zones[gate] == RAIN and law[1, 0] > 0
-            of_kdp = _ramp(level_kdp, _TO_KDP_DEG_KM) if blended else 0.0
-            of_loss = (1 - of_kdp) * _ramp(level, _TO_LOSS_DBZ) if blended and loss > 0 else 0.0
-            total = 0.0
-            if of_kdp + of_loss < 1:
-                level = min(level, 100.0 if method == _ZR else _HAIL_DBZ)
-                total += (1 - of_kdp - of_loss) * law[0, 0] * _exp(law[0, 1] * NEPERS_PER_DB * level)
-            if of_loss > 0:
-                total += of_loss * _power(law[2, 0], law[2, 1], loss, 0.0)
-            if of_kdp > 0:
-                row, size = (3, min(zdr[gate], 3.0)) if zdr[gate] > -99 else (1, 0.0)
-                total += of_kdp * _power(
-                    law[row, 0], law[row, 1], level_kdp, math.log(10) * law[row, 2] * size
-                )
-            if method != _ZR and kinds[gate] == DOUBTFUL and zones[gate] == RAIN and level > 30 and loss >= 0:
-                # It may be clutter, so it gets no more than the phase and its neighbours bear out.
-                total = min(total, _power(law[2, 0], law[2, 1], loss, 0.0))
-            found[gate] = total
+            found[gate] = best[gate]
