@@ -1,14 +1,12 @@
-"""The quality indices of Szturc, Ośródka and Jurczyk that need no terrain. 1 is good and 0 is useless."""
+"""The quality indices of Szturc, Ośródka and Jurczyk. 1 is good and 0 is useless."""
 
 import math
 
 import numpy as np
 
+from ..compiled import given, kernel, scalar, written
 from ..setup import Floats
-
-_MELTING_LAYER_M = 400.0
-# Of the thesis's Z = 300·R^1.4.
-_ZR_EXPONENT = 1.4
+from .melting import DEPTH_M
 
 
 def beam_extent(range_m: Floats, elevation_deg: float, beamwidth_deg: float) -> tuple[Floats, Floats]:
@@ -21,16 +19,38 @@ def beam_extent(range_m: Floats, elevation_deg: float, beamwidth_deg: float) -> 
     return horizontal, vertical
 
 
-def attenuation(pia_db: Floats) -> Floats:
-    """QI_ATT, from the ratio of corrected to measured rain rate (eq. 16)."""
-    ratio = np.exp(pia_db * (math.log(10) / (10 * _ZR_EXPONENT)))
-    return np.where(ratio < 1.1, np.float32(1), np.maximum(2 - ratio, 0))
+@kernel(
+    *[given("float32")] * 3,
+    scalar("float64"),
+    scalar("float64"),
+    written("float32"),
+    written("float32"),
+    written("float32"),
+)
+def grade(
+    fixed: Floats,
+    pia_db: Floats,
+    altitude_m: Floats,
+    zr_exponent: float,
+    freezing_level_m: float,
+    of_attenuation: Floats,
+    of_melting: Floats,
+    total: Floats,
+) -> None:
+    """QI_ATT (eq. 16), QI_ML (eq. 17), and QIND (eq. 18) with `fixed` the product of the other indices.
 
-
-def melting_layer(altitude_m: Floats, freezing_level_m: float | None) -> Floats:
-    """QI_ML: 1 in rain, 0 in the 400 m below the freezing level, 0.5 above it (eq. 17)."""
-    index = np.ones(len(altitude_m), np.float32)
-    if freezing_level_m is not None:
-        index[altitude_m >= freezing_level_m - _MELTING_LAYER_M] = 0
-        index[altitude_m > freezing_level_m] = 0.5
-    return index
+    The freezing level is NaN if it is not known.
+    """
+    per_db = math.log(10) / (10 * zr_exponent)
+    harmless_db, ruinous_db = math.log(1.1) / per_db, math.log(2) / per_db
+    # In three loops, so that all but the exponential's are vectorised.
+    for gate in range(len(total)):
+        of_attenuation[gate] = pia_db[gate] < harmless_db
+        depth_m = freezing_level_m - altitude_m[gate]
+        of_melting[gate] = 0.5 if depth_m < 0 else 0.0 if depth_m <= DEPTH_M else 1.0
+    # The loss never falls, so these gates are one stretch. The exponential is the ratio of corrected to
+    # measured rain rate.
+    for gate in range(np.searchsorted(pia_db, harmless_db), np.searchsorted(pia_db, ruinous_db)):
+        of_attenuation[gate] = max(2 - math.exp(np.float32(pia_db[gate] * per_db)), 0.0)
+    for gate in range(len(total)):
+        total[gate] = fixed[gate] * of_attenuation[gate] * of_melting[gate]
