@@ -25,6 +25,8 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.dirty_signals
 	$(BIN)/python -m benchmarks.error_curves
+	$(BIN)/python -m benchmarks.error_bars
+	$(BIN)/python -m benchmarks.products_speed
 	$(BIN)/python -m benchmarks.footprint
 	$(BIN)/python -m benchmarks.recovery
 

@@ -1,8 +1,17 @@
-"""The RMS of each _SD field over the real scatter of its moment, on pulses from tests/truth.py."""
+"""The RMS of each _SD field over the real scatter of its moment, on pulses from tests/truth.py.
+
+Then how often simulated rain lies within the products' error bars, where SNR > 10 dB and Z > 20 dBZ. The word
+`rain` on the command line runs that alone.
+"""
+
+import sys
 
 import numpy as np
 
 from tests import dirt, truth
+from tests.rain import coverage
+from xpoldaq.simulation.rain.scattering import Scattering
+from xpoldaq.simulation.rain.scenes import Climate, Instrument, scene
 
 NAMES = ("DBZH", "ZDR", "PHIDP", "RHOHV", "VRADH", "WRADH")
 SNRS_DB, WIDTHS = (10, 15, 20, 30), (1, 2, 3, 4)
@@ -46,6 +55,24 @@ def sources(rng):
     yield "PP, under 10 dB of second trip", pulses("pp", dirt.even(128), trip_db=10), 6
 
 
+def rain():
+    print(
+        "\n| Simulated rain | Truth within one DBZH_CORR_SD | And where PIA > 5 dB | Within one RATE_SD |\n"
+        + "|---" * 4
+        + "|"
+    )
+    shapes = [Scattering(9.41, 15.0, each) for each in ("andsager", "brandes", "thurai")]
+    scenes = [scene(seed, how, Climate(), Instrument(rays=120)) for seed, how in enumerate(shapes, 6001)]
+    for setting in (
+        "rain.method=auto",
+        *(f"attenuation.method={each}" for each in ("zphi", "self_consistent", "kdp", "hb")),
+        *(f"rain.method={each}" for each in ("zr", "kdp", "a")),
+    ):
+        shares = np.mean([coverage(made, setting) for made in scenes], axis=0)
+        title = "the defaults" if setting.endswith("auto") else f"`{setting}`"
+        print(f"| {title} | " + " | ".join(f"{each:.0%}" for each in shares) + " |")
+
+
 def main():
     print("| Pulses | " + " | ".join(NAMES) + " |\n" + "|---" * 7 + "|")
     for title, make, velocity in sources(np.random.default_rng(6)):
@@ -65,4 +92,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    if "rain" not in sys.argv:
+        main()
+    rain()

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from ..config.settings import Settings
 from ..processing.fields import in_table_order
-from ..processing.products import melting, quality, rain, sight
+from ..processing.products import error_bars, melting, quality, rain, sight
 from ..processing.products.bands import Coefficients, coefficients
 from ..processing.products.beam import Path, path_of
 from ..processing.products.gates import Kinds, sort_gates
@@ -22,7 +22,8 @@ from .propagation import Propagation, Propagator
 log = structlog.get_logger()
 
 _CORRECTED = ("PIA", "DBZH_CORR", "ZDR_CORR", "QI_ATT")
-_PRODUCTS = {"PHIDP_CORR", "RATE", "CBB", "QI_AH", "QI_AV", "QI_BL", "QI_ML", "QIND", *_CORRECTED}
+_ERRORS = ("DBZH_CORR_SD", "RATE_SD")
+_PRODUCTS = {"PHIDP_CORR", "RATE", "CBB", "QI_AH", "QI_AV", "QI_BL", "QI_ML", "QIND", *_CORRECTED, *_ERRORS}
 _READ = ("DBZH", "DBTH", "ZDR", "RHOHV", "SNRH", "FLAGS", "PHIDP")
 _NO_WIDTH = "the beam width is not known; set radar.beamwidth_deg"
 
@@ -93,6 +94,7 @@ class ProductsStage:
                 found.capped_from,
             )
         self._add_rate(ray, but_for_rain, found, gates.kinds, zones, path, band)
+        self._add_errors(ray, but_for_rain, found, restored_db, path, gates.phased)
         self._add_quality(ray, path, found.pia_db)
         ray.fields = {name: fields[name] for name in _ordered(tuple(fields))}
         return ray
@@ -177,6 +179,31 @@ class ProductsStage:
             path.tilt,
             fields["RATE"],
         )
+
+    def _add_errors(
+        self, ray: Ray, dbz: Floats, found: Propagation, restored_db: Floats | None, path: Path, phased: bool
+    ) -> None:
+        fields, missing, method = ray.fields, path.missing, self.settings.attenuation.method
+        forward = method != "none" and not (phased and found.tells_rain)
+        planes = np.empty((2, ray.gates), np.float32)
+        error_bars.error_bars(
+            fields.get("DBZH_CORR", dbz),
+            np.ascontiguousarray(fields.get("DBZH_SD", missing), np.float32),
+            found.pia_db,
+            missing if restored_db is None else restored_db,
+            found.kdp if found.tells_rain else missing,
+            missing if found.loss_db_km is None else found.loss_db_km,
+            fields.get("RATE", missing),
+            ray.setup.stride,
+            rain.METHODS.index(self.settings.rain.method),
+            error_bars.LOSS_SHARES["hb" if forward else method],
+            self.settings.rain.zr_b,
+            planes,
+        )
+        if "DBZH_CORR" in fields:
+            fields["DBZH_CORR_SD"] = planes[0]
+        if "RATE" in fields:
+            fields["RATE_SD"] = planes[1]
 
     def _rate_obstacle(self, ray: Ray, band: Band) -> str | None:
         method, correction = self.settings.rain.method, self.settings.attenuation.method

@@ -1,7 +1,7 @@
 """The field table. Readers, writers and displays all take a field's names and unit from here."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,10 +73,27 @@ FIELDS = {field.name: field for field in (
     Field("QIND", "1", "quality index of the uncorrected reflectivity", _UNIT),
 )}
 # fmt: on
+# The fields that have an error bar, under their own name with _SD, and the usual span of its scale.
+_ERRORS = {
+    "DBZH": 3.0,
+    "ZDR": 1.0,
+    "PHIDP": 10.0,
+    "RHOHV": 0.05,
+    "VRADH": 1.5,
+    "WRADH": 1.5,
+    "DBZH_CORR": 3.0,
+    "RATE": 10.0,
+}
+FIELDS |= {
+    f"{name}_SD": Field(
+        f"{name}_SD", FIELDS[name].units.replace("dBZ", "dB"), f"standard deviation of {name}", (0.0, most)
+    )
+    for name, most in _ERRORS.items()
+}
 
 
-def attributes(name: str, other_units: Mapping[str, str]) -> dict[str, Any]:
-    """CF attributes of a field, whether or not the table lists it."""
+def attributes(name: str, other_units: Mapping[str, str], beside: Container[str] = ()) -> dict[str, Any]:
+    """CF attributes of a field, in the table or not. `beside` names the fields that are stored with it."""
     field = FIELDS.get(name)
     if field is None:
         return {"long_name": name, "units": other_units.get(name, "")}
@@ -85,6 +102,8 @@ def attributes(name: str, other_units: Mapping[str, str]) -> dict[str, Any]:
     if name == "FLAGS":
         described["flag_masks"] = np.array(list(Flag), np.int32)
         described["flag_meanings"] = " ".join(str(flag.name).lower() for flag in Flag)
+    if linked := [each for each in (f"{name}_SD", "FLAGS") if each in beside and name in _ERRORS]:
+        described["ancillary_variables"] = " ".join(linked)
     return described
 
 
@@ -106,8 +125,8 @@ def recognise(standard_names: Mapping[str, str]) -> dict[str, str]:
             if theirs and theirs not in found and field.name not in found.values():
                 found[theirs] = field.name
     for field in FIELDS.values():
-        if field.name == "FLAGS":
-            # Another writer's status flags have other bits.
+        if field.name in ("FLAGS", "RATE"):
+            # Another writer's flags have other bits, and its rain rate would be lost to ours.
             continue
         known = {_plain(name) for name in (field.standard_name, *field.aliases.split()) if name}
         for theirs, standard in standard_names.items():

@@ -37,6 +37,20 @@ def processed(path, *words):
     return rays
 
 
+def coverage(made, *settings):
+    """How often the truth is within one DBZH_CORR_SD, the same where PIA > 5 dB, and within one RATE_SD."""
+    products = stage(*settings)
+    rays = [products.process(ray) for ray in made.rays]
+    found = {
+        name: np.array([ray[name] for ray in rays])
+        for name in ("DBZH_CORR", "RATE", "DBZH_CORR_SD", "RATE_SD")
+    }
+    judged = (made.snr_db > 10) & (made.truth.dbz > 20)
+    near = abs(found["DBZH_CORR"] - made.truth.dbz) <= found["DBZH_CORR_SD"]
+    rate_near = abs(found["RATE"] - made.truth.rate_mm_h) <= found["RATE_SD"]
+    return near[judged].mean(), near[judged & (made.pia_db > 5)].mean(), rate_near[judged].mean()
+
+
 def path_sum(each_km, step_km=0.1):
     """Two-way, to each gate's centre."""
     return step_km * (2 * np.cumsum(each_km) - each_km)

@@ -20,7 +20,8 @@ _COUNT, _RHOHV, _DBZ, _RANGE_M = range(4)
 _MIN_SNR_DB, _MIN_DBZ, _MAX_DBZ, _MAX_RISE_DEG = 18.0, 12.0, 45.0, 25.0
 _CORE_DBZ, _CORE_M = 48.0, 1000.0
 _RAIN_RHOHV, _MIN_DIP = 0.975, 0.03
-_MIN_EVIDENCE_M = 5000.0
+# A few long gates of hail or clutter make a dip too.
+_MIN_EVIDENCE_M, _MIN_EVIDENCE_GATES = 5000.0, 50.0
 _MEMORY_S, _HOLD_S = 600.0, 3600.0
 # A level is given up after this many rays that see its height and find no layer.
 _DOUBTS = 30
@@ -136,7 +137,7 @@ def _find(
     means = np.empty(_BINS)
     for at in range(_BINS):
         means[at] = sums[_RHOHV, at] / sums[_COUNT, at] if sums[_COUNT, at] >= 3 else np.nan
-    best_m, most = np.nan, _MIN_EVIDENCE_M / spacing_m
+    best_m, most = np.nan, max(_MIN_EVIDENCE_M / spacing_m, _MIN_EVIDENCE_GATES)
     for at in range(_BINS):
         if means[at] < 1 - _MIN_DIP:
             level_m, count = _layer(sums, means, at, beamwidth_rad)

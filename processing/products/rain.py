@@ -21,8 +21,8 @@ _ZR, _KDP, _A = 1, 2, 3
 # Stronger echo is hail, which the blend must not take for rain.
 _HAIL_DBZ = 55.0
 # Across these, the blend passes from R(Z) to R(A), and from there to R(KDP).
-_TO_LOSS_DBZ = (15.0, 30.0)
-_TO_KDP_DEG_KM = (0.2, 0.8)
+TO_LOSS_DBZ = (15.0, 30.0)
+TO_KDP_DEG_KM = (0.2, 0.8)
 # With more of the beam blocked, what is left of the echo tells nothing of the rain.
 _BLIND_SHARE = 0.9
 _UNSEEN = int(Flag.UNSEEN)
@@ -102,11 +102,11 @@ def rate(
         elif method == _A:
             chosen = of_loss
         elif method != _ZR and law[1, 0] > 0:
-            chosen = if_at_least(loss, 1e-30, of_z + _ramp(level, _TO_LOSS_DBZ) * (of_loss - of_z), of_z)
+            chosen = if_at_least(loss, 1e-30, of_z + _ramp(level, TO_LOSS_DBZ) * (of_loss - of_z), of_z)
             sized = _power(law, 3, level_kdp, at_most(take(zdr, gate), 3.0))
             of_kdp = _power(law, 1, level_kdp, 0.0) if math.isnan(zdr[gate]) else sized
             chosen = if_at_least(
-                of_kdp, 0.0, chosen + _ramp(level_kdp, _TO_KDP_DEG_KM) * (of_kdp - chosen), chosen
+                of_kdp, 0.0, chosen + _ramp(level_kdp, TO_KDP_DEG_KM) * (of_kdp - chosen), chosen
             )
         put(best, gate, chosen)
         put(from_z, gate, of_z)

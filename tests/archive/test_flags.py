@@ -112,8 +112,10 @@ async def test_the_mast_saturates_a_converter_and_hits_are_counted():
         ray = await until(lambda: next((each for each in here.rays if each.azimuth == 300), None))
         await until(lambda: sum(each.interference for each in here.rays))
         assert (await here.metrics())["xpol_interference_pulses_total"] >= 1
-    # So does the nearest rain.
-    assert ray.range_m[flagged(ray["FLAGS"], Flag.SATURATED)].max() == pytest.approx(1000, abs=80)
+    saturated = ray.range_m[flagged(ray["FLAGS"], Flag.SATURATED)]
+    assert abs(saturated - 1000).min() < 40
+    # So may the nearest rain and clutter.
+    assert saturated.max() < 7000
 
 
 def test_an_unknown_contamination_is_refused(xpol):

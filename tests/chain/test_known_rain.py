@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.rain import RANGE_KM, processed, rain, ray_of, stage
+from tests.rain import RANGE_KM, coverage, processed, rain, ray_of, stage
 from xpoldaq.processing.sweep import stack
 from xpoldaq.simulation.rain.drops import normalised_gamma
 from xpoldaq.simulation.rain.scattering import Scattering, scatter
@@ -122,6 +122,27 @@ def test_the_blend_beats_each_rain_rate_alone():
     assert min(errors, key=errors.get) == "auto"
     for each in ("auto", "kdp", "a"):
         assert rates[each][gates].sum() == pytest.approx(true[gates].sum(), rel=0.15)
+
+
+@pytest.mark.parametrize("setting", ["rain.method=auto", "rain.method=zr", "attenuation.method=zphi"])
+def test_the_truth_is_within_one_error_bar_about_two_times_in_three(setting):
+    near, _, rate_near = coverage(scene(77, ANDSAGER, Climate(), Instrument(rays=60)), setting)
+    assert 0.6 <= near <= 0.76
+    assert 0.55 <= rate_near <= 0.8
+
+
+def test_the_moments_own_error_is_carried_through():
+    fields = rain()[0]
+    ray = stage("rain.method=zr").process(ray_of(fields | {"DBZH_SD": fields["DBZH"] * 0 + 2}))
+    wet = np.isfinite(ray["DBZH"])
+    assert (np.isfinite(ray["DBZH_CORR_SD"]) == wet).all()
+    bars = ray["DBZH_CORR_SD"][wet]
+    assert bars[0] == pytest.approx(2, abs=0.01)
+    assert (np.diff(bars) >= 0).all()
+    assert bars[-1] > 2.05
+    # Z alone moves R = (Z/300)^(1/1.4) by that much.
+    assert (ray["RATE_SD"][wet] > ray["RATE"][wet] * np.log(10) * bars / 14).all()
+    assert (ray["RATE_SD"][ray["RATE"] == 0] == 0).all()
 
 
 def test_zr_is_the_power_law_of_the_corrected_reflectivity():

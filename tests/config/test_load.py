@@ -53,7 +53,7 @@ def test_an_override_wins_and_text_needs_no_quotes(from_file):
         ("cluter.filter=dc", "did you mean clutter.filter?"),
         ("radar.altitude=3", "did you mean radar.altitude_m?"),
         ("latitude=3", "did you mean radar.latitude?"),
-        ("quality.zzz=3", "[quality] has freezing_level_m"),
+        ("quality.zzzzzzzzzzzz=3", "[quality] has freezing_level_m"),
         ("clutter.filter=fancy", "clutter.filter can't be 'fancy'; it takes one of"),
         ("radar.latitude=91", "a number from -90 up to 90"),
         ("radar.latitude=41,5", "can't be '41,5'"),

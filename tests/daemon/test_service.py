@@ -65,7 +65,7 @@ def test_the_stream_needs_only_zeromq_and_json_and_matches_the_offline_chain(xpo
 
     xpol.run("process", pulses_file, "-o", "out.nc")
     with netCDF4.Dataset(xpol.folder / "out.nc") as file:
-        assert len(planes) == 22
+        assert len(planes) == 32
         for name, plane in zip(header["fields"], planes, strict=True):
             np.testing.assert_array_equal(
                 np.frombuffer(plane, "<f4"), file[name][-1].astype("f4").filled(np.nan)
