@@ -17,6 +17,7 @@ from ..processing.products.steady import Steadier
 from ..processing.setup import Floats, Site
 from ..processing.values import Ray
 from . import terrain
+from .advice import Adviser
 from .propagation import Propagation, Propagator
 
 log = structlog.get_logger()
@@ -25,6 +26,7 @@ _CORRECTED = ("PIA", "DBZH_CORR", "ZDR_CORR", "QI_ATT")
 _ERRORS = ("DBZH_CORR_SD", "RATE_SD")
 _PRODUCTS = {"PHIDP_CORR", "RATE", "CBB", "QI_AH", "QI_AV", "QI_BL", "QI_ML", "QIND", *_CORRECTED, *_ERRORS}
 _READ = ("DBZH", "DBTH", "ZDR", "RHOHV", "SNRH", "FLAGS", "PHIDP")
+_MOST_BLOCKED_DB = 20.0
 _NO_WIDTH = "the beam width is not known; set radar.beamwidth_deg"
 
 Band = Coefficients | None
@@ -40,7 +42,7 @@ class ProductsStage:
         self.settings = settings
         self._propagator, self._melting_layer = Propagator(), melting.MeltingLayer()
         self._sensitivity, self._steadier = sight.Sensitivity(), Steadier()
-        self._prepared = False
+        self._adviser, self._prepared = Adviser(), False
         self._told_of_edge: terrain.Dem | None = None
 
     def prepare(self, site: Site) -> None:
@@ -67,6 +69,7 @@ class ProductsStage:
         if "DBZH" not in fields:
             # The phase can still be followed, wherever there is one.
             band, dbz = None, phase * 0 + 30
+        self._adviser.watch(dbz, rhohv, phase, settings.quality.freezing_level_m)
         gates = sort_gates(dbz, total, zdr, rhohv, snr, flags, phase, ray.gate_spacing_m)
         snr = self._sensitivity.update(dbz, snr if "SNRH" in fields else None, path.range_db)
 
@@ -78,23 +81,28 @@ class ProductsStage:
         lost_db, restored_db = self._add_blockage(ray)
         but_for_rain = dbz + (path.gas_db if restored_db is None else path.gas_db + restored_db)
         self._propagator.forget_unless((settings.radar, wanted, settings.calibration, settings.quality.dem))
+        # The fit needs Z as it was before the terrain, even where that is too faint to publish corrected.
+        unblocked = (
+            but_for_rain if lost_db is None else dbz + path.gas_db + np.minimum(lost_db, _MOST_BLOCKED_DB)
+        )
         found = self._propagator.follow(
-            but_for_rain, zdr, gates, zones, ray.gate_spacing_m, path.tilt, band, settings
+            unblocked, zdr, gates, zones, ray.gate_spacing_m, path.tilt, band, settings
         )
         if wanted.method == "auto" and gates.phased:
             self._steadier.steady(ray, found.pia_db)
         self._add_phase(ray, found)
         self._add_corrections(ray, but_for_rain, found, band)
         if "DBZH" in fields:
+            rain_db = found.pia_db if found.hides_db is None else found.hides_db
             fields["FLAGS"] = self._sensitivity.flags(
                 flags,
-                found.pia_db if lost_db is None else found.pia_db + lost_db,
+                rain_db if lost_db is None else rain_db + lost_db,
                 path.range_db,
                 gates.kinds,
                 found.capped_from,
             )
         self._add_rate(ray, but_for_rain, found, gates.kinds, zones, path, band)
-        self._add_errors(ray, but_for_rain, found, restored_db, path, gates.phased)
+        self._add_errors(ray, but_for_rain, found, restored_db, path, gates.phased > 0)
         self._add_quality(ray, path, found.pia_db)
         ray.fields = {name: fields[name] for name in _ordered(tuple(fields))}
         return ray

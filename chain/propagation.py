@@ -9,7 +9,7 @@ from ..config.settings import Settings
 from ..processing.geometry import wrap_deg
 from ..processing.products import attenuation, blocks, consistency, drop_size, lessons, rounds
 from ..processing.products.bands import Coefficients
-from ..processing.products.gates import ECHO, Gates, Kinds
+from ..processing.products.gates import DOUBTFUL, Gates, Kinds
 from ..processing.products.melting import ICE
 from ..processing.products.phase import SystemPhase, iterated_fir
 from ..processing.setup import Floats
@@ -18,6 +18,8 @@ from ..processing.setup import Floats
 _FORWARD_LIMIT_DB, _FALLBACK_LIMIT_DB = 20.0, 10.0
 # Above 60° of elevation, the drops look too round for the phase to tell of them.
 _STEEP_TILT = 0.25
+# An echo that may be hail or clutter attenuates no more than rain this strong.
+_DOUBTFUL_DBZ = 45.0
 
 
 @dataclass
@@ -35,6 +37,8 @@ class Propagation:
     capped_from: int | None = None
     # Whether KDP is a measure of the rain.
     tells_rain: bool = True
+    # The loss that was found and not corrected.
+    hides_db: Floats | None = None
 
 
 class Propagator:
@@ -86,11 +90,16 @@ class Propagator:
                 found.phase_deg, found.kdp, start_deg = iterated_fir(gates, spacing_m)
         found.tells_rain = not steep
         if wanted.method == "none":
-            found = Propagation(found.phase_deg, found.kdp, *np.zeros((2, len(dbz)), np.float32))
+            none = np.zeros((2, len(dbz)), np.float32)
+            found = Propagation(
+                found.phase_deg, found.kdp, none[0], none[1], tells_rain=not steep, hides_db=found.pia_db
+            )
         elif band and (wanted.method != "auto" or steep or not gates.phased):
-            rain = (gates.kinds >= ECHO) & (zones != ICE)
+            rain = (gates.kinds >= DOUBTFUL) & (zones != ICE)
             method = "auto" if steep and wanted.method != "hb" else wanted.method
-            _by_the_thesis(found, np.where(rain, dbz, -np.inf), zones, spacing_m, tilt, band, method)
+            rain_dbz = np.where(rain, dbz, -np.inf)
+            np.minimum(rain_dbz, _DOUBTFUL_DBZ, out=rain_dbz, where=gates.kinds == DOUBTFUL)
+            _by_the_thesis(found, rain_dbz, zones, spacing_m, tilt, band, method)
         if gates.phased:
             self._system_phase.update(start_deg)
             if (given := settings.calibration.system_phidp_deg) is not None:
@@ -121,6 +130,8 @@ def _by_the_thesis(
     found.pia_db = attenuation.to_centres(steps)
     found.pida_db, found.alpha_db_per_deg = found.pia_db * (beta / alpha), alpha
     found.loss_db_km = None if method == "auto" else (steps * (500 / spacing_m)).astype(np.float32)
+    if found.loss_db_km is not None and found.capped_from is not None:
+        found.loss_db_km[found.capped_from :] = np.nan
 
 
 def _count_from(phase_deg: Floats, excess_deg: float, gates: Gates) -> None:

@@ -11,7 +11,7 @@ from ..compiled import given, helper, kernel, scalar, written
 from ..lanes import WIDTH, at_most, fabs, if_at_least, put, ramp, spread, sqrt, take, total
 from ..setup import Floats
 from .drop_size import NEPERS_PER_DB
-from .rain import METHODS, TO_KDP_DEG_KM, TO_LOSS_DBZ
+from .rain import METHODS, TO_KDP_DBZ, TO_KDP_DEG_KM, TO_LOSS_DBZ
 
 # Of the loss, by the method: mostly α's error. The forward method's grows with the loss.
 LOSS_SHARES = {"auto": 0.05, "zphi": 0.07, "self_consistent": 0.08, "kdp": 0.08, "hb": 0.3, "none": 0.0}
@@ -33,7 +33,7 @@ def _scatter(dbz: Floats, stride: int) -> float:
             count + if_at_least(bend, 0, 1, 0),
         )
     # A short echo can't say, and 1 dB is usual.
-    return float(total(summed) * math.sqrt(math.pi / 12) + 8) / (total(count) + 8)
+    return float((total(summed) * math.sqrt(math.pi / 12) + 8) / (total(count) + 8))
 
 
 @kernel(*7 * [given("float32")], *2 * [scalar("int64")], *2 * [scalar("float64")], written("float32", 2))
@@ -69,7 +69,10 @@ def error_bars(
             share = from_z + if_at_least(
                 take(loss_db_km, gate), 1e-30, ramp(take(dbz, gate), *TO_LOSS_DBZ), 0
             ) * (_LOSS_SHARE - from_z)
-            share += if_at_least(take(kdp, gate), 0, ramp(take(kdp, gate), *TO_KDP_DEG_KM), 0) * (
-                _BLEND_SHARE - share
-            )
+            share += if_at_least(
+                take(kdp, gate),
+                0,
+                ramp(take(kdp, gate), *TO_KDP_DEG_KM) * ramp(take(dbz, gate), *TO_KDP_DBZ),
+                0,
+            ) * (_BLEND_SHARE - share)
         put(of_rate, gate, take(rate, gate) * if_at_least(share, 0, share, 0))

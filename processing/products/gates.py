@@ -30,6 +30,7 @@ _NOT_WEATHER, _WEAK = int(Flag.NON_WEATHER), int(Flag.WEAK)
 # An echo of this strength could hide rain that matters.
 _RAIN_DBZ = 20.0
 _MAX_DBZ = 150.0
+_HOLE_DBZ, _WIDEST_HOLE_M = 30.0, 6500.0
 _INSECT_ZDR_DB = 4.0
 _NOISE_RHOHV, _CLUTTER_RHOHV, _PHASE_RHOHV, _WEATHER_RHOHV = 0.5, 0.7, 0.85, 0.95
 _MIN_SNR_DB = 3.0
@@ -217,9 +218,21 @@ def _sort(
 ) -> int:
     size = len(dbz)
     usable, allowed_deg, gates = np.empty(size, np.bool_), np.empty(size), np.empty(size, np.int64)
-    allowed = 0.0
+    allowed, strong = 0.0, -1
     for gate in range(size):
-        kind = _kind(dbz[gate], unfiltered_dbz[gate], zdr[gate], rhohv[gate], snr_db[gate], flags[gate])
+        kinds[gate] = _kind(
+            dbz[gate], unfiltered_dbz[gate], zdr[gate], rhohv[gate], snr_db[gate], flags[gate]
+        )
+        if kinds[gate] != DRY:
+            # Rain doesn't stop and start so abruptly. The file's writer censored the gates between.
+            if strong >= 0 and dbz[gate] >= _HOLE_DBZ - 10 and (gate - strong) * spacing_m <= _WIDEST_HOLE_M:
+                for between in range(strong + 1, gate):
+                    kinds[between] = HIDDEN
+            strong = gate if dbz[gate] >= _HOLE_DBZ else -1
+        elif dbz[gate] > -_MAX_DBZ:
+            strong = -1
+    for gate in range(size):
+        kind = kinds[gate]
         usable[gate] = (
             kind >= DOUBTFUL
             and abs(phase[gate]) < 1e4
@@ -227,7 +240,7 @@ def _sort(
         )
         if kind == HIDDEN or dbz[gate] >= _RAIN_DBZ:
             allowed += _FASTEST_DEG_PER_M * spacing_m
-        kinds[gate], allowed_deg[gate], unfolded[gate], trend[gate] = kind, allowed, np.nan, 0.0
+        allowed_deg[gate], unfolded[gate], trend[gate] = allowed, np.nan, 0.0
     count = _steady(phase, usable, spacing_m, gates)
     if not count:
         return 0

@@ -23,6 +23,10 @@ _HAIL_DBZ = 55.0
 # Across these, the blend passes from R(Z) to R(A), and from there to R(KDP).
 TO_LOSS_DBZ = (15.0, 30.0)
 TO_KDP_DEG_KM = (0.2, 0.8)
+# In weaker echo, KDP is noise.
+TO_KDP_DBZ = (27.0, 34.0)
+# The blend believes no more than this, over R(Z) and in all.
+_MOST_OVER_Z, _MOST_MM_H = 8.0, 400.0
 # With more of the beam blocked, what is left of the echo tells nothing of the rain.
 _BLIND_SHARE = 0.9
 _UNSEEN = int(Flag.UNSEEN)
@@ -105,9 +109,9 @@ def rate(
             chosen = if_at_least(loss, 1e-30, of_z + _ramp(level, TO_LOSS_DBZ) * (of_loss - of_z), of_z)
             sized = _power(law, 3, level_kdp, at_most(take(zdr, gate), 3.0))
             of_kdp = _power(law, 1, level_kdp, 0.0) if math.isnan(zdr[gate]) else sized
-            chosen = if_at_least(
-                of_kdp, 0.0, chosen + _ramp(level_kdp, TO_KDP_DEG_KM) * (of_kdp - chosen), chosen
-            )
+            share = _ramp(level_kdp, TO_KDP_DEG_KM) * _ramp(level, TO_KDP_DBZ)
+            chosen = if_at_least(of_kdp, 0.0, chosen + share * (of_kdp - chosen), chosen)
+            chosen = at_most(chosen, at_most(of_z * _MOST_OVER_Z, _MOST_MM_H))
         put(best, gate, chosen)
         put(from_z, gate, of_z)
         put(from_loss, gate, of_loss)
@@ -121,9 +125,9 @@ def rate(
         elif method == _ZR or zones[gate] != RAIN:
             found[gate] = from_z[gate]
         elif kinds[gate] == DOUBTFUL:
-            # A strong one may be clutter, so it gets no more than the phase and its neighbours bear out.
-            found[gate] = (
-                from_loss[gate] if dbz[gate] > 30 and from_loss[gate] < from_z[gate] else from_z[gate]
-            )
+            # A strong one may be clutter, so it gets no more than the phase and its neighbours bear out. If
+            # they bear out next to nothing, its rain is not known.
+            borne = from_loss[gate] if dbz[gate] > 30 and from_loss[gate] < from_z[gate] else from_z[gate]
+            found[gate] = borne if borne > 0.1 * from_z[gate] else np.nan
         else:
             found[gate] = best[gate]

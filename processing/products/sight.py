@@ -56,5 +56,6 @@ def _mark(
     for gate in range(len(kinds)):
         bits = (int(flags[gate]) if flags[gate] > 0 else 0) & ~(_UNSEEN | _CAPPED)
         lost = loss_db[gate] >= max(_MIN_LOSS_DB, _RAIN_DBZ - noise_dbz - range_db[gate])
-        bits |= _UNSEEN if lost and kinds[gate] == DRY else 0
+        # Past the cap, the true loss may be any size.
+        bits |= _UNSEEN if (lost or gate >= capped_from) and kinds[gate] == DRY else 0
         marked[gate] = bits | (_CAPPED if gate >= capped_from else 0)

@@ -261,7 +261,9 @@ def test_a_vertical_beam_isnt_corrected_by_its_phase(method):
 def test_unflagged_clutter_in_light_rain_gives_no_cloudburst():
     fields = rain(noise=1)[0]
     fields["DBZH"][50:54], fields["RHOHV"][50:54] = 55, 0.8
-    assert stage().process(ray_of(fields))["RATE"][45:60].max() < 2
+    rate = stage().process(ray_of(fields))["RATE"]
+    assert np.nanmax(rate[45:60]) < 2
+    assert np.flatnonzero(np.isnan(rate[:400])).tolist() == [50, 51, 52, 53]
 
 
 def test_the_system_phase_follows_a_change():

@@ -100,4 +100,4 @@ def test_gates_behind_a_total_loss_are_unseen_and_not_dry(peak, lost, with_snr):
     np.testing.assert_array_equal(np.isnan(ray["RATE"]), unseen)
     assert (ray["RATE"][empty & ~unseen] == 0).all()
     # A second pass judges afresh.
-    assert not stage("attenuation.method=none").process(ray)["FLAGS"].any()
+    assert not stage("attenuation.alpha_db_per_deg=0.01").process(ray)["FLAGS"].any()
