@@ -6,6 +6,7 @@ from msgspec import Meta
 
 from ..processing.limits import MAX_GATES, MAX_PULSES
 from ..processing.setup import Mode
+from .checks import Checks, Uncertainty
 from .products import Attenuation, Phase, Quality, Rain
 from .scans import Scan
 from .section import Section
@@ -206,6 +207,8 @@ class Settings(Section, frozen=True):
     second_trip: Switch = Switch()
     moments: Moments = Moments()
     spectra: Spectra = Spectra()
+    uncertainty: Uncertainty = Uncertainty()
+    checks: Checks = Checks()
 
 
 # The sections that shape a ray's values.
@@ -223,4 +226,6 @@ PROCESSING = (
     "attenuation",
     "rain",
     "quality",
+    "uncertainty",
+    "checks",
 )
