@@ -14,7 +14,7 @@ import numpy as np
 
 from ..processing.fields import attributes, in_table_order
 from ..processing.geometry import SPEED_OF_LIGHT_M_S
-from ..processing.sweep import prt_mode, range_attributes, stack
+from ..processing.sweep import SYSTEMATIC, prt_mode, range_attributes, stack
 from ..processing.values import Ray
 from .volume import Volume
 
@@ -180,6 +180,11 @@ def _add_sweeps(file: netCDF4.Dataset, volume: Volume) -> None:
     _add_text(
         file, "sweep_mode", ("sweep",), [each.end.sweep_mode if each.end else "idle" for each in sweeps]
     )
+    for name, (units, long_name) in SYSTEMATIC.items():
+        stated = [getattr(each.end, name, None) for each in sweeps]
+        if any(each is not None for each in stated):
+            variable = _variable(file, name, "f4", ("sweep",), units, long_name, FILL)
+            variable[:] = [FILL if each is None else each for each in stated]
     if any(each.setup.pulsing.pri_us for each in sweeps):
         modes = [prt_mode(each.setup.pulsing) for each in sweeps]
         _add_text(file, "prt_mode", ("sweep",), modes).setncatts(_INSTRUMENT)

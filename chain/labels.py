@@ -4,6 +4,7 @@ import uuid
 
 import structlog
 
+from ..config.checks import Uncertainty
 from ..processing.sweep_finder import SweepEnd, SweepFinder
 from ..processing.values import Ray
 
@@ -11,7 +12,10 @@ log = structlog.get_logger()
 
 
 class Labeller:
-    def __init__(self) -> None:
+    """`uncertainty` may be replaced between rays."""
+
+    def __init__(self, uncertainty: Uncertainty | None = None) -> None:
+        self.uncertainty = uncertainty or Uncertainty()
         self.run = uuid.uuid4().hex
         self.rays = 0
         self.misfires = 0
@@ -29,8 +33,14 @@ class Labeller:
                 names = [name for name, why in ray.unavailable.items() if why == reason]
                 log.warning("not computed", fields=", ".join(names), reason=reason)
         before, after = self._sweeps.add(ray)
-        return [each for each in (before, ray, after) if each is not None]
+        return [each for each in (self._stamped(before), ray, self._stamped(after)) if each is not None]
 
     def flush(self) -> list[Ray | SweepEnd]:
-        end = self._sweeps.flush()
+        end = self._stamped(self._sweeps.flush())
         return [end] if end else []
+
+    def _stamped(self, end: SweepEnd | None) -> SweepEnd | None:
+        if end:
+            end.systematic_dbzh_db = self.uncertainty.systematic_dbzh_db
+            end.systematic_rate_percent = self.uncertainty.systematic_rate_percent
+        return end

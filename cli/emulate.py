@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from .options import ConfigFile, Contamination, Overrides, ScanOption, SceneFile, settings_from
+from .report import check_number
 
 
 class Samples(StrEnum):
@@ -35,6 +36,9 @@ def emulate(
     config: ConfigFile = None,
     overrides: Overrides = None,
     contamination: Contamination = None,
+    gain_jitter: Annotated[
+        float, typer.Option(min=0, max=10, metavar="DB", help="The gain's scatter from dwell to dwell.")
+    ] = 0.0,
 ) -> None:
     """Be a stand-in radar that speaks xpold. It takes the [rcb], [radar] and [calibration] settings."""
     import asyncio
@@ -42,9 +46,11 @@ def emulate(
     from ..daemon.signals import stop_event
 
     settings = settings_from(config, overrides)
+    check_number("--gain-jitter", gain_jitter)
     from ..simulation.radar import build_radar
 
     radar = build_radar(settings, scene, scan.value if scan else None, misfires, seed, contamination or ())
+    radar.gain_jitter_db = gain_jitter
     if iwrf is not None:
         from ..simulation.recording import write_iwrf
         from .progress import progress_bar

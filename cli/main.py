@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..processing.errors import ControlError, InputError
-from . import config, demo, emulate, keys, listen, process, run, scan
+from . import calibrate, config, demo, emulate, keys, listen, process, run, scan, uncertainty
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -26,6 +26,8 @@ for command in (
     app.command()(command)
 app.add_typer(config.app, name="config")
 app.add_typer(scan.app, name="scan")
+app.add_typer(calibrate.app, name="calibrate")
+app.add_typer(uncertainty.app, name="uncertainty")
 
 
 def _show_version(asked: bool) -> None:

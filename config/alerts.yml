@@ -98,6 +98,27 @@ groups:
         annotations:
           summary: "The noise in channel {{ $labels.channel }} is over 1.5 dB from its calibration."
           action: "Unless the radome is wet, check the receiver and update the calibration's noise."
+      - alert: XpolZdrOffset
+        expr: abs(xpol_check_bias_db{check="birdbath"}) > 0.2 + 2 * xpol_check_standard_error_db
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "A birdbath scan finds ZDR over 0.2 dB off."
+          action: "Add xpol_check_bias_db to calibration.zdr_bias_db and reload; if it keeps moving, check the receiver."
+      - alert: XpolReflectivityBias
+        expr: abs(xpol_check_bias_db{check="consistency"}) > 2 + 2 * xpol_check_standard_error_db
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "Z is over 2 dB from what ZDR and the phase say of the rain."
+          action: "Unless the radome was wet, run a birdbath scan, then repeat the transceiver test."
+      - alert: XpolClutterDrift
+        expr: abs(xpol_check_bias_db{check="clutter"}) > 1 + 2 * xpol_check_standard_error_db
+        for: 2h
+        labels: {severity: warning}
+        annotations:
+          summary: "The ground clutter has been over 1 dB from its reference for two hours."
+          action: "Unless the radome is wet or iced, check the transmit power, the receiver's gain and the levelling."
       - alert: XpolHot
         expr: xpol_cpu_temperature_celsius > 80
         for: 10m

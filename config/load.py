@@ -15,9 +15,9 @@ from msgspec import inspect
 from msgspec.structs import replace
 
 from ..processing.errors import InputError
+from .documents import describe, read_toml
 from .secrets import HIDDEN, SECRET_KEYS, public
 from .settings import Settings
-from .text import read_text
 
 log = structlog.get_logger()
 
@@ -86,15 +86,7 @@ def _toml(value: Any) -> str:
 
 
 def _from_file(path: Path) -> dict[str, Any]:
-    text, assumed = read_text(path)
-    try:
-        # A no-break space comes with text that is pasted from a page.
-        document = tomllib.loads(re.sub(r"(?m)^[^\n\"']*", lambda plain: plain[0].replace("\xa0", " "), text))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Write lines like key = value under a [section], with text "
-            "in straight quotes (single ones round a Windows path) and a point in decimals"
-        ) from None
+    document, assumed = read_toml(path)
     values: dict[str, Any] = {}
     for section, table in document.items():
         entries = (
@@ -172,30 +164,7 @@ def _checked(key: str, value: Any, origin: str) -> Any:
         if key == "schedule.scans":
             detail = f" ({error})"
     shown = "that" if key in SECRET_KEYS or detail else repr(value)[:80]
-    raise InputError(f"{origin}: {key} can't be {shown}{detail}; it takes {_describe(kind)}")
-
-
-def _describe(kind: inspect.Type) -> str:
-    match kind:
-        case inspect.LiteralType():
-            return f"one of {', '.join(map(str, kind.values))}"
-        case inspect.BoolType():
-            return "true or false"
-        case inspect.VarTupleType():
-            return f"a list, each item {_describe(kind.item_type)}"
-        case inspect.IntType() | inspect.FloatType():
-            what = "a whole number" if isinstance(kind, inspect.IntType) else "a number"
-            lowest = f"above {kind.gt:g}" if kind.ge is None else f"from {kind.ge:g}"
-            return f"{what} {lowest}" + ("" if kind.le is None else f" up to {kind.le:g}")
-        case inspect.UnionType():
-            return "a table whose type is point, ppi, sector, rhi, volume, birdbath or stop"
-        case inspect.DictType():
-            return "a table of plain words, each with a number, true, false or a plain word"
-        case inspect.StrType(pattern=str()):
-            return "one word of letters, digits and _"
-        case inspect.StrType(max_length=int(longest)):
-            return f"text of 1 to {longest} characters, in quotes"
-    return "text in quotes"
+    raise InputError(f"{origin}: {key} can't be {shown}{detail}; it takes {describe(kind)}")
 
 
 def _check_together(settings: Settings) -> None:

@@ -12,6 +12,7 @@ from .scans import Scan
 from .section import Section
 
 Decibels = Annotated[float, Meta(ge=-250, le=250)]
+Bias = Annotated[float, Meta(ge=-100, le=100)]
 Pulses = Annotated[int, Meta(ge=2, le=MAX_PULSES)]
 FftLength = Annotated[int, Meta(ge=4, le=MAX_PULSES)]
 Microseconds = Annotated[int, Meta(ge=10, le=100_000)]
@@ -116,6 +117,9 @@ class Calibration(Section, frozen=True):
     invert_velocity: bool = False
     invert_phidp: bool = False
     saturation_dbm: Decibels | None = None
+    # Measured minus true.
+    dbzh_bias_db: Bias = 0.0
+    zdr_bias_db: Bias = 0.0
 
 
 class Clutter(Section, frozen=True):

@@ -60,7 +60,7 @@ class _Collector:
         self._monitor, self._queues, self._mqtt_connected = monitor, queues, mqtt_connected
 
     def collect(self) -> Iterable[Metric]:
-        return [*self._service(), *self._radar()]
+        return [*self._service(), *self._radar(), *self._checks()]
 
     def _service(self) -> Iterator[Metric]:
         monitor, status = self._monitor, self._monitor.status()
@@ -88,6 +88,21 @@ class _Collector:
             disk = shutil.disk_usage(os.environ.get("STATE_DIRECTORY", "."))
             yield _family("disk_free_bytes", "Free space where the service keeps its state.", disk.free)
             yield _family("disk_size_bytes", "The size of that file system.", disk.total)
+
+    def _checks(self) -> Iterator[Metric]:
+        monitor, findings = self._monitor, self._monitor.findings
+        for name, meaning, member in (
+            ("check_bias_db", "A self-check's latest result: measured minus true.", "bias_db"),
+            ("check_standard_error_db", "Its standard error.", "standard_error_db"),
+            ("check_timestamp_seconds", "When it was found, by the radar's clock.", "time"),
+        ):
+            values = {check: getattr(finding, member) for check, finding in findings.items()}
+            yield _family(name, meaning, values, "check")
+        taken = {"DBZH": monitor.correction.dbzh_db, "ZDR": monitor.correction.zdr_db}
+        yield _family("check_correction_db", "What the self-checks take from a field.", taken, "field")
+        yield _family(
+            "check_rays_missed_total", "Rays that the self-checks had no time for.", monitor.unchecked
+        )
 
     def _radar(self) -> Iterator[Metric]:
         monitor = self._monitor

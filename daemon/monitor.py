@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 from prometheus_client import Histogram
 
+from ..chain.checks import Correction, Finding
 from ..processing.setup import Beam
 from ..processing.sweep_finder import SweepEnd
 from ..processing.values import BETWEEN_SWEEPS, Ray
@@ -32,6 +33,9 @@ class Monitor:
         self.stopped = False
         # Summaries that MQTT has yet to send. Without a broker, the oldest fall off.
         self.summaries: deque[dict[str, Any]] = deque(maxlen=100)
+        # The self-checks' findings are replaced and never changed. `unchecked` counts the rays they missed.
+        self.findings: dict[str, Finding] = {}
+        self.correction, self.unchecked = Correction(), 0
         self.latency = Histogram(
             "xpol_ray_latency_seconds",
             "From a dwell's arrival to its ray's publication.",

@@ -13,6 +13,7 @@ import msgspec
 import structlog
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from ..chain.checks import Finding
 from ..config.secrets import public
 from ..config.settings import PROCESSING, Settings
 from ..stream.wire import VERSION
@@ -45,6 +46,7 @@ class MqttLink:
         self._obeying: set[asyncio.Task[None]] = set()
         self._replies: deque[dict[str, Any]] = deque(maxlen=100)
         self._root = ""
+        self._told: dict[str, Finding] = {}
 
     async def run(self) -> None:
         if self._monitor.radar is None:
@@ -90,7 +92,7 @@ class MqttLink:
                         {"options": SubscribeOptions(1, retainAsPublished=True)} if modern else {"qos": 1}
                     )
                     await client.subscribe(f"{self._root}/command", **how)
-                    self.connected, pause_s = True, _RETRY_S[0]
+                    self.connected, pause_s, self._told = True, _RETRY_S[0], {}
                     log.info("broker connected", **place)
                     await self._session(client)
             except (aiomqtt.MqttError, OSError, ValueError) as error:
@@ -165,6 +167,14 @@ class MqttLink:
                 except BaseException:
                     waiting.appendleft(body)
                     raise
+        findings = self._monitor.findings
+        for name, finding in findings.items():
+            if finding != self._told.get(name):
+                await self._publish(client, f"check/{name}", msgspec.structs.asdict(finding), retain=True)
+        for name in self._told.keys() - findings.keys():
+            # New settings have made it untrue.
+            await client.publish(f"{self._root}/check/{name}", qos=1, retain=True)
+        self._told = findings
 
     def _status(self) -> dict[str, Any]:
         monitor = self._monitor

@@ -9,6 +9,7 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
 from ..chain.labels import Labeller
+from ..config.checks import Uncertainty
 from ..config.settings import Publish
 from ..processing.sweep_finder import SweepEnd
 from ..processing.values import Ray
@@ -77,6 +78,10 @@ class Publisher:
         self._gate = ThreadAuthenticator(context)
         self._gate.start()
         self._gate.configure_curve_callback(_DOMAIN, allow_list)
+
+    def declare(self, uncertainty: Uncertainty) -> None:
+        """For the sweeps that end from here on."""
+        self._labeller.uncertainty = uncertainty
 
     def publish(self, ray: Ray) -> None:
         self._send(self._labeller.add(ray))

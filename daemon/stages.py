@@ -13,6 +13,7 @@ from ..config.settings import Settings
 from ..processing.errors import InputError
 from ..processing.signal.vitals import vitals
 from ..processing.values import Ray
+from .checker import Checker
 from .links import End, Lost, Message, Receiver, Report, Retune, Sender, Vitals, Work
 from .monitor import Monitor
 from .publisher import Publisher
@@ -109,6 +110,8 @@ class ProductsLoop(Loop):
     ) -> None:
         super().__init__(inbox, heartbeats)
         self._stage, self._publisher, self._monitor = ProductsStage(settings), publisher, monitor
+        self._checker = Checker(settings, monitor)
+        publisher.declare(settings.uncertainty)
 
     def _handle(self, message: Message | None) -> None:
         match message:
@@ -116,6 +119,8 @@ class ProductsLoop(Loop):
                 self._publish(moments, message)
             case Retune():
                 self._stage.settings = message.settings
+                self._checker.retune(message.settings)
+                self._publisher.declare(message.settings.uncertainty)
             case Report():
                 self._monitor.report = message
             case Vitals():
@@ -123,10 +128,11 @@ class ProductsLoop(Loop):
             case Lost():
                 self._monitor.lose(message.reason)
         self._publisher.tick()
+        self._checker.tick()
 
     def _publish(self, moments: Ray, work: Work) -> None:
         monitor, start = self._monitor, time.monotonic()
-        ray = _attempt(lambda: self._stage.process(moments), strict=False)
+        ray = _attempt(lambda: self._stage.process(self._checker.corrected(moments)), strict=False)
         if isinstance(ray, Lost):
             monitor.lose(ray.reason)
             return
@@ -134,9 +140,11 @@ class ProductsLoop(Loop):
         monitor.latency.observe(max(time.time() - work.arrived, 0))
         monitor.stage_time.labels("signal").observe(work.signal_s)
         monitor.stage_time.labels("products").observe(time.monotonic() - start)
+        self._checker.offer(ray)
 
     def _finish(self) -> None:
         self._publisher.close()
+        self._checker.close()
 
 
 def _attempt(process: Callable[[], Ray], *, strict: bool) -> Ray | Lost:

@@ -15,6 +15,12 @@ from .values import Ray
 if TYPE_CHECKING:
     import xarray
 
+# The unit and the meaning of a SweepEnd's systematic errors.
+SYSTEMATIC = {
+    "systematic_dbzh_db": ("dB", "systematic standard uncertainty of reflectivity"),
+    "systematic_rate_percent": ("percent", "systematic standard uncertainty of rain rate"),
+}
+
 
 @dataclass
 class Sweep:
@@ -44,6 +50,9 @@ class Sweep:
             },
             attrs={"instrument_name": first.radar, "missing_rays": self.end.rays - len(rays)},
         )
+        for name, (units, meaning) in SYSTEMATIC.items():
+            if (stated := getattr(self.end, name)) is not None:
+                dataset[name] = (), stated, {"units": units, "long_name": meaning}
         return dataset.assign(
             sweep_number=self.end.sweep,
             sweep_mode=self.end.sweep_mode,

@@ -53,6 +53,9 @@ class SweepEnd(Struct, tag=True):
     last_sequence: int
     start_time: float
     end_time: float
+    # The standard uncertainties that the settings state. No error bar includes them.
+    systematic_dbzh_db: float | None = None
+    systematic_rate_percent: float | None = None
 
 
 @dataclass

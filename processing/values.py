@@ -136,6 +136,9 @@ class Ray(Struct, tag=True, eq=False):
     noise_v_dbm: float | None = None
     # They go out on a topic of their own.
     spectra: Spectra | None = None
+    # What was taken from the reflectivities and from ZDR, by the settings or by a self-check.
+    dbzh_bias_db: float = 0.0
+    zdr_bias_db: float = 0.0
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self.fields:

@@ -38,6 +38,8 @@ class Radar:
     misfire_rate: float = 0.0
     seed: int = 0
     contamination: frozenset[str] = frozenset()
+    # The standard deviation of the receiver's gain from dwell to dwell, in both channels alike.
+    gain_jitter_db: float = 0.0
 
     def dwell(self, index: int, epoch: float, elapsed_s: float) -> Dwell:
         """The dwell that starts `elapsed_s` after `epoch`. The same index always gives the same samples."""
@@ -71,6 +73,8 @@ class Radar:
             samples, (configuration.noise_h_dbm, configuration.noise_v_dbm), strict=True
         ):
             channel += pulses.white(channel.shape, rng) * 10 ** ((noise_dbm + rise_db) / 20)
+        if self.gain_jitter_db:
+            samples *= 10 ** (rng.normal(0, self.gain_jitter_db) / 20)
 
         beam = Beam(
             epoch + elapsed_s + float(times_s[-1]) / 2,

@@ -68,6 +68,8 @@ class _RayHeader(Struct):
     system_phidp_deg: float | None = None
     freezing_level_m: float | None = None
     alpha_db_per_deg: float | None = None
+    dbzh_bias_db: float = 0.0
+    zdr_bias_db: float = 0.0
     unavailable: dict[str, str] = {}
     units: dict[str, str] = {}
     site: Site = Site()
@@ -152,6 +154,8 @@ def encode_ray(ray: Ray) -> list[bytes]:
         system_phidp_deg=ray.system_phidp_deg,
         freezing_level_m=ray.freezing_level_m,
         alpha_db_per_deg=ray.alpha_db_per_deg,
+        dbzh_bias_db=ray.dbzh_bias_db,
+        zdr_bias_db=ray.zdr_bias_db,
         unavailable=ray.unavailable,
         units=ray.units,
         site=setup.site,
@@ -223,6 +227,8 @@ def _ray(header: _RayHeader, planes: Sequence[bytes]) -> Ray:
         system_phidp_deg=header.system_phidp_deg,
         freezing_level_m=header.freezing_level_m,
         alpha_db_per_deg=header.alpha_db_per_deg,
+        dbzh_bias_db=header.dbzh_bias_db,
+        zdr_bias_db=header.zdr_bias_db,
         sweep=header.sweep,
         sweep_mode=header.sweep_mode,
         transition=header.transition,

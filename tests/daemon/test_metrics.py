@@ -59,7 +59,9 @@ async def test_metrics_are_true_well_formed_and_all_that_the_rules_and_the_dashb
     assert found["xpol_ray_latency_seconds_count"] == pytest.approx(rays, abs=1)
 
     used = set(re.findall(r"xpol_\w+", " ".join([*QUERIES, *(each["expr"] for each in RULES.values())])))
-    assert used <= {name.partition(":")[0] for name in found}
+    # The self-checks have found nothing yet. test_checker.py sees their values.
+    awaited = set(re.findall(r"# TYPE (xpol_check_\w+)", text))
+    assert used <= {name.partition(":")[0] for name in found} | awaited
     manual = (CONFIG.parent / "docs/monitoring.md").read_text()
     assert [name for name in re.findall(r"# TYPE (xpol_\w+)", text) if f"`{name}" not in manual] == []
     command = [tool("promtool"), "check", "metrics"]
@@ -116,6 +118,17 @@ CASES = {
     "XpolNoiseDrift": {
         "xpol_noise_dbm": (steady(-71), steady(-74)),
         "xpol_calibrated_noise_dbm": (steady(-71.5),) * 2,
+    },
+    **{
+        alert: {
+            f'xpol_check_bias_db{{check="{check}"}}': (steady(-limit - 0.05), steady(-limit - 0.15)),
+            f'xpol_check_standard_error_db{{check="{check}"}}': (steady(0.05),) * 2,
+        }
+        for alert, check, limit in (
+            ("XpolZdrOffset", "birdbath", 0.2),
+            ("XpolReflectivityBias", "consistency", 2),
+            ("XpolClutterDrift", "clutter", 1),
+        )
     },
     "XpolHot": {"xpol_cpu_temperature_celsius": (steady(60), steady(90))},
     "XpolTilted": {"xpol_tilt_raw": (step(500, 503), step(500, 560))},

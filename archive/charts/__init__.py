@@ -1,0 +1,1 @@
+"""The plots of the calibration and uncertainty commands. Importing them loads matplotlib."""

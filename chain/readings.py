@@ -1,0 +1,82 @@
+"""Any file's rays, for the commands that measure a radar."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from ..archive.formats import identify
+from ..config.settings import Settings
+from ..drivers.files import open_file
+from ..drivers.source import Health
+from ..processing.errors import InputError
+from ..processing.values import Ray
+from .products import ProductsStage
+from .signal import SignalStage
+
+MAX_FILES = 10_000
+
+
+@contextmanager
+def blaming(origin: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+
+
+def files_in(path: Path) -> list[Path]:
+    """A folder's files, but for the hidden ones, or else the path itself."""
+    if not path.is_dir():
+        return [path]
+    try:
+        found = sorted(each for each in path.iterdir() if each.is_file() and not each.name.startswith("."))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from None
+    if not 0 < len(found) <= MAX_FILES:
+        raise InputError(f"{path} holds {len(found):,} files; name a folder of 1 to {MAX_FILES:,}")
+    return found
+
+
+def read_rays(path: Path, settings: Settings, *, products: bool = False) -> Iterator[Ray]:
+    """I/Q is processed as the settings say. A moment file's Z and ZDR stay as they are."""
+    if identify(path) != "iwrf":
+        settings = replace(
+            settings, calibration=replace(settings.calibration, dbzh_bias_db=0.0, zdr_bias_db=0.0)
+        )
+    signal, later = SignalStage(settings), ProductsStage(settings)
+    for measurement in open_file(path, settings, Health()).read():
+        with blaming(path):
+            ray = signal.process(measurement)
+            if products:
+                ray = later.process(ray)
+            else:
+                ray.freezing_level_m = settings.quality.freezing_level_m
+        yield ray
+
+
+def bias_removed(paths: list[Path], settings: Settings, key: str) -> float:
+    """The value of that key of [calibration] which the rays of `read_rays` are already without."""
+    found = {_bias_removed(path, settings, key): path for path in paths}
+    if len(found) > 1:
+        first, second, *_ = found.values()
+        raise InputError(f"{first} and {second} differ in calibration.{key}; use files of one calibration")
+    return next(iter(found))
+
+
+def _bias_removed(path: Path, settings: Settings, key: str) -> float:
+    kind = identify(path)
+    if kind == "iwrf":
+        return float(getattr(settings.calibration, key))
+    if kind == "cfradial1":
+        import netCDF4
+
+        # Only our own files say.
+        with (
+            suppress(AttributeError, KeyError, OSError, TypeError, ValueError),
+            netCDF4.Dataset(path) as file,
+        ):
+            return float(json.loads(file.xpoldaq_settings)["calibration"][key])
+    return 0.0

@@ -1,0 +1,1 @@
+"""The measured system error, and the budget of the systematic error."""
