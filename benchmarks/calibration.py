@@ -20,32 +20,42 @@ from xpoldaq.config.settings import Settings
 from xpoldaq.simulation.radar import build_radar
 from xpoldaq.simulation.recording import write_iwrf
 
+MODES = {
+    "dpp": ("rcb.mode=dpp", "rcb.pri_1_us=600", "rcb.pri_2_us=900"),
+    "fft": ("rcb.mode=fft",),
+    "fft2": ("rcb.mode=fft2",),
+}
+# The data, its rays, and the jitter in dB.
+JITTERS = [
+    *(("pp", 360, db) for db in (0.0, 0.3, 0.5, 1.0)),
+    *((mode, 360, 0.5) for mode in (*MODES, "two files")),
+    ("pp", 1_080, 0.3),
+    ("two files", 720, 0.5),
+]
+
 
 def overlaps():
     errors = np.array([np.divide(*overlap.trial(seed, 4_000_000)) - 1 for seed in range(40)])
     print(f"overlap, 40 pairs of beams: RMS {np.sqrt(np.mean(errors**2)):.2%}, worst {abs(errors).max():.2%}")
 
 
-def recording(path, jitter_db, seed, *words):
+def recording(path, rays, jitter_db, seed, *words):
     radar = build_radar(load_settings(None, ("rcb.gates=300", *words)), scan="point", seed=seed)
     radar.gain_jitter_db = jitter_db
-    for _ in write_iwrf(radar, path, 360):
+    for _ in write_iwrf(radar, path, rays):
         pass
     return path
 
 
-def jitter(folder, seeds=10):
-    print("| Data | Put in | Found, least to most | In the interval | Other moments resolved |")
-    modes = {"dpp": ("rcb.pri_1_us=600", "rcb.pri_2_us=900"), "fft": (), "fft2": ()}
-    cases = [("pp", (), db) for db in (0.0, 0.3, 0.5, 1.0)] + [("two files", (), 0.5)]
-    for mode, words, put_db in cases + [
-        (mode, (f"rcb.mode={mode}", *each), 0.5) for mode, each in modes.items()
-    ]:
+def jitter(folder, cases=JITTERS, seeds=10):
+    print("| Data | Rays | Put in | Found, least to most | In the interval | Other moments resolved |")
+    for mode, rays, put_db in cases:
+        words = MODES.get(mode, ())
         results = []
         for seed in range(seeds):
-            path = recording(folder / "a.iwrf", put_db, seed, *words)
+            path = recording(folder / "a.iwrf", rays, put_db, seed, *words)
             if mode == "two files":
-                long = recording(folder / "b.iwrf", put_db, seed + seeds, "rcb.clutter_averages=128")
+                long = recording(folder / "b.iwrf", rays, put_db, seed + seeds, "rcb.clutter_averages=128")
                 results.append(from_two_files([path, long], Settings(), None).moments)
             else:
                 results.append(from_one_recording(path, Settings(), None).moments)
@@ -54,11 +64,12 @@ def jitter(folder, seeds=10):
         values = [each.system or 0 for each in found]
         inside = sum(each.system_interval[0] <= put_db <= each.system_interval[1] for each in found)
         print(
-            f"| {mode} | {put_db} | {min(values):.3f} to {max(values):.3f} | {inside} of {seeds} | {others} |"
+            f"| {mode} | {rays} | {put_db} | {min(values):.3f} to {max(values):.3f} "
+            f"| {inside} of {seeds} | {others} |"
         )
 
 
-def self_checks(turns=10, drop_db=2.0):
+def self_checks(turns=18, drop_db=2.0):
     """The gain falls before the last turn."""
     radar, checks, labeller = build_radar(Settings(), contaminated=["all"]), SelfChecks(), Labeller()
     signal, products, spent_s = SignalStage(Settings()), ProductsStage(Settings()), np.zeros(2)

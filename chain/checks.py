@@ -20,7 +20,7 @@ from ..processing.values import Ray
 _EVERY_S, _PATHS_S, _PAUSE_S = 60.0, 1_800.0, 30.0
 _MAX_PATHS = 20_000
 # A finding corrects nothing if its standard error or its size is past these.
-_TRUSTED_DB = {"birdbath": (0.1, 4.0), "consistency": (0.5, 6.0)}
+_TRUSTED_DB = {"birdbath": (0.1, 4.0), "consistency": (0.75, 6.0)}
 
 Basis = tuple[float | None, ...]
 
@@ -114,14 +114,12 @@ class SelfChecks:
     def _follow_turn(self, rays: Sequence[Ray], zdr_db: float) -> None:
         for ray in rays:
             last, vertical = self._last, is_vertical(ray)
-            joined = last is not None and is_vertical(last) and abs(ray.time - last.time) < _PAUSE_S
-            if last is not None and joined and vertical:
+            if last is not None and is_vertical(last):
                 self._turned_deg += wrap_deg(ray.azimuth - last.azimuth)
-            if not (joined and vertical) or abs(self._turned_deg) >= 360:
-                self._gather(zdr_db)
-                self._end_turn()
-            # A beam that stands still would outweigh the rest of its sector.
-            if vertical and not (last and joined and ray.azimuth == last.azimuth):
+                if not vertical or abs(ray.time - last.time) > _PAUSE_S or abs(self._turned_deg) >= 360:
+                    self._gather(zdr_db)
+                    self._end_turn()
+            if vertical:
                 self._turn.append(ray)
             self._last = ray
         self._gather(zdr_db)
@@ -132,8 +130,6 @@ class SelfChecks:
         self._turn = []
 
     def _end_turn(self) -> None:
-        if not (self._turned_deg and self._last):
-            return
         # A turn in dry weather, or part of one, finds nothing.
         with suppress(InputError):
             found = self._birdbath.result()

@@ -138,7 +138,7 @@ def compare(
         draw_comparison(plot, found, evidence, (first.name, second.name))
     how = {"gates": "pairs of gates", "volumes": "common volumes", "box": "gates in the box"}[found.method]
     rows = [
-        ("A minus B", f"{found.bias_db:+.2f} ± {found.standard_error_db:.2f} dB in {found.field}"),
+        ("A minus B", f"{found.bias_db:+.3f} ± {found.standard_error_db:.3f} dB in {found.field}"),
         ("from", f"{found.samples:,} {how}"),
         ("distance", f"{found.distance_m / 1000:,.2f} km"),
     ]

@@ -106,11 +106,11 @@ groups:
           summary: "A birdbath scan finds ZDR over 0.2 dB off."
           action: "Add xpol_check_bias_db to calibration.zdr_bias_db and reload; if it keeps moving, check the receiver."
       - alert: XpolReflectivityBias
-        expr: abs(xpol_check_bias_db{check="consistency"}) > 2 + 2 * xpol_check_standard_error_db
+        expr: abs(xpol_check_bias_db{check="consistency"}) > 1 + 2 * xpol_check_standard_error_db
         for: 1h
         labels: {severity: warning}
         annotations:
-          summary: "Z is over 2 dB from what ZDR and the phase say of the rain."
+          summary: "Z is over 1 dB from what ZDR and the phase say of the rain."
           action: "Unless the radome was wet, run a birdbath scan, then repeat the transceiver test."
       - alert: XpolClutterDrift
         expr: abs(xpol_check_bias_db{check="clutter"}) > 1 + 2 * xpol_check_standard_error_db

@@ -171,9 +171,6 @@ class MqttLink:
         for name, finding in findings.items():
             if finding != self._told.get(name):
                 await self._publish(client, f"check/{name}", msgspec.structs.asdict(finding), retain=True)
-        for name in self._told.keys() - findings.keys():
-            # New settings have made it untrue.
-            await client.publish(f"{self._root}/check/{name}", qos=1, retain=True)
         self._told = findings
 
     def _status(self) -> dict[str, Any]:

@@ -101,7 +101,7 @@ def echoes(rays):
 
 def write(path, rays):
     labeller = Labeller()
-    with Output(path, {}, keep=path.with_suffix(".none")) as output:
+    with Output(path, {}, keep=path.parent) as output:
         for ray in rays:
             output.add(labeller.add(ray))
         output.add(labeller.flush())

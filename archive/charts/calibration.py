@@ -33,7 +33,7 @@ def draw_comparison(path: Path, found: Comparison, evidence: Evidence, names: tu
     with page(path, 7, 6) as figure:
         axes = figure.subplots()
         axes.set_title(
-            f"A minus B: {found.bias_db:+.2f} ± {found.standard_error_db:.2f} dB, "
+            f"A minus B: {found.bias_db:+.3f} ± {found.standard_error_db:.3f} dB\n"
             f"from {found.samples:,} samples of {found.field}"
         )
         if evidence.weight is None:

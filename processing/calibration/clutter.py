@@ -10,15 +10,15 @@ from ..sweep_finder import PPI, SECTOR
 from ..values import Ray
 
 FURTHEST_M = 10_000.0
-VISITS = 8
-MAX_MAPS = 8
+_VISITS = 8
+_MAX_MAPS = 8
 _HIGHEST_DEG = 4.0
 _LEAST_DBZ, _MOST_SCATTER_DB = 35.0, 2.0
 _ABOVE_WEATHER_DB, _STILL_M_S, _MOST_PIA_DB = 10.0, 0.5, 0.3
 # Rays that follow sooner are of the same pass.
 _REVISIT_S = 3.0
 _LEAST_GATES = 30
-# A map's rows. Until an azimuth has had its visits, the first three are sums. Then _REFERENCE is set.
+# A map's rows. The first three are sums over an azimuth's visits, while its reference is being learnt.
 _SEEN, _SUM, _SQUARES, _VISITED, _REFERENCE = range(5)
 
 
@@ -49,7 +49,7 @@ class ClutterWatch:
             if abs(ray.time - visited_s.get(degree, -np.inf)) < _REVISIT_S:
                 continue
             visited_s[degree] = ray.time
-            if cells[_VISITED, degree, 0] < VISITS:
+            if cells[_VISITED, degree, 0] < 2 * _VISITS:
                 self._learn(cells[:, degree], dbz)
             else:
                 change = dbz - cells[_REFERENCE, degree]
@@ -75,7 +75,7 @@ class ClutterWatch:
         if cells is None or cells.shape != (5, 360, gates):
             cells = np.zeros((5, 360, gates), np.float32)
         self.maps[name] = cells
-        if len(self.maps) > MAX_MAPS:
+        if len(self.maps) > _MAX_MAPS:
             # A lost reference takes its drift with it, so of the others the one that has learnt least goes.
             emptiest = min(list(self.maps)[:-1], key=lambda each: np.nansum(self.maps[each][_VISITED, :, 0]))
             del self.maps[emptiest]
@@ -83,14 +83,17 @@ class ClutterWatch:
         return cells
 
     def _learn(self, cells: Floats, dbz: Floats) -> None:
+        """The gates are chosen in some visits and measured in as many more, as the chosen were lucky ones."""
         known = np.nan_to_num(dbz)
         cells[:_REFERENCE] += (np.isfinite(dbz), known, known**2, np.ones_like(dbz))
-        if cells[_VISITED, 0] < VISITS:
+        if cells[_VISITED, 0] % _VISITS:
             return
         mean, squares = cells[[_SUM, _SQUARES]] / np.maximum(cells[_SEEN], 1)
-        steady = (cells[_SEEN] >= VISITS - 1) & (squares - mean**2 <= _MOST_SCATTER_DB**2)
-        cells[_REFERENCE] = np.where(steady & (mean >= _LEAST_DBZ), mean, np.nan)
-        if np.isfinite(cells[_REFERENCE]).any():
+        kept = (cells[_SEEN] >= _VISITS - 1) & np.isfinite(cells[_REFERENCE])
+        if cells[_VISITED, 0] == _VISITS:
+            kept &= (squares - mean**2 <= _MOST_SCATTER_DB**2) & (mean >= _LEAST_DBZ)
+        cells[_REFERENCE], cells[:_VISITED] = np.where(kept, mean, np.nan), 0
+        if kept.any():
             self.learnt += 1
         else:
             # Rain may have hidden it.

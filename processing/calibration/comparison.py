@@ -9,27 +9,22 @@ import numpy as np
 from msgspec import Struct
 
 from ..errors import InputError
-from ..statistics import SLICES, Doubles, inliers, jackknife, sliced_mean, slices
-from .echoes import Echoes
-from .matching import LONGEST_WAIT, Pairs, common_volumes, gate_by_gate, in_box
-from .space import unit
+from ..statistics import Doubles, inliers, sliced_mean
+from .box import box_difference, midway_axes
+from .echoes import GRADIENT_DB_M, RAIN_DBZ, Echoes
+from .matching import LONGEST_WAIT, Pairs, common_volumes, gate_by_gate
 
 Method = Literal["gates", "volumes", "box"]
 
 COLLOCATED_M = 250.0
-_DBZ = (15.0, 45.0)
 _LEAST_PAIRS = 50
 # The most two-way loss on either path, and the most by which two that are not corrected may differ.
 _MOST_LOSS_DB, _MOST_UNEQUAL_DB = 3.0, 0.5
 # The exponent of Z in the loss, in any band.
 _LOSS_EXPONENT = 0.76
-# How fast Z may change with height.
-_GRADIENT_DB_M = 1e-3
 # The share of the paths' difference in loss by which the result may be wrong, if corrected and if not.
 _LOSS_DOUBT = {True: 0.15, False: 1.0}
 _USUAL_WIDTH_DEG = 1.0
-# The paper's box along the baseline and across it, for each metre of the baseline, and its height.
-_BOX, _BOX_HEIGHT_M = (20 / 160, 120 / 160), 6_000.0
 
 
 class Comparison(Struct):
@@ -82,8 +77,8 @@ def compare(
     corrected = a.corrected and b.corrected and not alike
     about = method, "DBZH_CORR" if corrected else "DBZH", distance_m
     if method == "box":
-        bias_db, error_db, evidence = _box(a, b, corrected)
-        return Comparison(bias_db, error_db, len(evidence.dbz_a) + len(evidence.dbz_b), *about), evidence
+        whole, ours, theirs = box_difference(a, b, LONGEST_WAIT * constant_s, corrected)
+        return Comparison(whole.value, whole.standard_error, whole.samples, *about), Evidence(ours, theirs)
 
     pairs = _matched(a, b, method, constant_s, corrected)
     limit_db = most_loss_db or (math.inf if alike else _MOST_LOSS_DB)
@@ -94,7 +89,7 @@ def compare(
         pairs.loss_b_db *= 1.0 if b.corrected else hot
     unequal_db = math.inf if alike or corrected else _MOST_UNEQUAL_DB * limit_db / _MOST_LOSS_DB
     pairs = _suitable(pairs, limit_db, unequal_db)
-    across = pairs.place_m @ _axes(a, b).T if method == "volumes" else None
+    across = pairs.place_m @ midway_axes(a, b).T if method == "volumes" else None
     # Errors of attenuation and of blockage run along the beams, and those of timing go with the cells.
     positions = (pairs.time, np.linalg.norm(pairs.place_m, axis=1)) if across is None else (across[:, 1],)
     found = sliced_mean(pairs.dbz_a - pairs.dbz_b, pairs.weight, positions)
@@ -102,7 +97,7 @@ def compare(
         raise InputError("the pairs lie in too few places to tell their error; use wider rain, or more scans")
     unequal_db = 0.0 if alike else np.average(pairs.loss_a_db - pairs.loss_b_db, weights=pairs.weight)
     above_m = np.average(pairs.above_m, weights=pairs.weight)
-    error_db = math.hypot(found.standard_error, _LOSS_DOUBT[corrected] * unequal_db, _GRADIENT_DB_M * above_m)
+    error_db = math.hypot(found.standard_error, _LOSS_DOUBT[corrected] * unequal_db, GRADIENT_DB_M * above_m)
     line = orthogonal_line(pairs.dbz_b, pairs.dbz_a, pairs.weight) or (None, None, None)
     evidence = Evidence(pairs.dbz_a, pairs.dbz_b, pairs.weight)
     return Comparison(found.value, error_db, found.samples, *about, *line), evidence
@@ -140,12 +135,12 @@ def _matched(a: Echoes, b: Echoes, method: Method, constant_s: float, corrected:
 def _suitable(pairs: Pairs, limit_db: float, unequal_db: float) -> Pairs:
     # The mean of the two decides, since a limit on either would pull the bias towards zero.
     level = (pairs.dbz_a + pairs.dbz_b) / 2
-    rain = (level >= _DBZ[0]) & (level <= _DBZ[1])
+    rain = (level >= RAIN_DBZ[0]) & (level <= RAIN_DBZ[1])
     clear = rain & (np.maximum(pairs.loss_a_db, pairs.loss_b_db) <= limit_db)
     clear &= abs(pairs.loss_a_db - pairs.loss_b_db) <= unequal_db
     if clear.sum() < _LEAST_PAIRS:
         steps = f"{len(level):,} places have echo in both beams at about one time, {rain.sum():,} of them "
-        steps += f"of {_DBZ[0]:g} to {_DBZ[1]:g} dBZ"
+        steps += f"of {RAIN_DBZ[0]:g} to {RAIN_DBZ[1]:g} dBZ"
         mend = "use scans of wide rain whose beams meet midway between the radars"
         if rain.sum() >= _LEAST_PAIRS:
             steps += f", {clear.sum():,} of those behind like losses of {limit_db:g} dB or less"
@@ -153,55 +148,3 @@ def _suitable(pairs: Pairs, limit_db: float, unequal_db: float) -> Pairs:
         raise InputError(f"{steps}, and {_LEAST_PAIRS} are needed; {mend}")
     pairs = pairs[clear]
     return pairs[inliers(pairs.dbz_a - pairs.dbz_b, 0.5)]
-
-
-def _axes(a: Echoes, b: Echoes) -> Doubles:
-    """Along the baseline, across it, and up."""
-    up = unit(a.place.up + b.place.up)
-    across = np.cross(up, b.place.position - a.place.position)
-    if not across.any():
-        raise InputError("one radar stands right above the other; check their positions")
-    return np.array([np.cross(unit(across), up), unit(across), up])
-
-
-def _box(a: Echoes, b: Echoes, corrected: bool) -> tuple[float, float, Evidence]:
-    """The difference of the mean dBZ in a box midway between them."""
-    axes, distance_m = _axes(a, b), math.dist(a.place.position, b.place.position)
-    half_m = np.array([_BOX[0] * distance_m, _BOX[1] * distance_m, _BOX_HEIGHT_M]) / 2
-    centre = (a.place.position + b.place.position) / 2 + axes[2] * half_m[2]
-    gates, bias_db = [in_box(each, centre, axes, half_m, corrected) for each in (a, b)], 0.0
-    for _ in range(20):
-        # Each radar's threshold follows its bias, so that both keep the same rain.
-        ours, theirs = (
-            each[each[:, 0] >= _DBZ[0] + sign * bias_db / 2]
-            for each, sign in zip(gates, (1, -1), strict=True)
-        )
-        if min(len(ours), len(theirs)) < _LEAST_PAIRS:
-            raise InputError(
-                f"the box midway between them has {len(ours):,} and {len(theirs):,} gates of {_DBZ[0]:g} dBZ "
-                f"or more, and each radar needs {_LEAST_PAIRS}; use scans with rain there"
-            )
-        bias_db = float(ours[:, 0].mean() - theirs[:, 0].mean())
-    group = slices(np.r_[ours[:, 2], theirs[:, 2]].round(-2), np.ones(len(ours) + len(theirs)))
-    groups = group[: len(ours)], group[len(ours) :]
-    shared = [n for n in range(SLICES) if all((each == n).any() for each in groups)]
-    if len(shared) < 5:
-        raise InputError("they see rain in too few of the same parts of the box; use wider rain")
-    without = [ours[groups[0] != n, 0].mean() - theirs[groups[1] != n, 0].mean() for n in shared]
-    higher_m = float(ours[:, 3].mean() - theirs[:, 3].mean())
-    uneven_db = bias_db - _cell_by_cell(ours, theirs, half_m[0] / 2)
-    error_db = math.hypot(jackknife(np.array(without)), uneven_db, _GRADIENT_DB_M * higher_m)
-    return bias_db, error_db, Evidence(ours[:, 0], theirs[:, 0])
-
-
-def _cell_by_cell(ours: Doubles, theirs: Doubles, size_m: float) -> float:
-    """Each radar has more gates on its own side of the box. This difference is free of that."""
-    corners = np.floor(np.r_[ours[:, 1:3], theirs[:, 1:3]] / size_m) @ (1, 1_000)
-    names, cell = np.unique(corners, return_inverse=True)
-    counts, sums = np.zeros((2, 2, len(names)))
-    for row, (cells, dbz) in enumerate(((cell[: len(ours)], ours[:, 0]), (cell[len(ours) :], theirs[:, 0]))):
-        counts[row], sums[row] = np.bincount(cells, None, len(names)), np.bincount(cells, dbz, len(names))
-    if not counts.min(axis=0).any():
-        raise InputError("they see rain in none of the same parts of the box; use wider rain")
-    means = sums / np.maximum(counts, 1)
-    return float(np.average(means[0] - means[1], weights=counts.min(axis=0)))

@@ -1,5 +1,7 @@
 """The bias of Z, from the rise of ΦDP that Z and ZDR predict along paths through rain."""
 
+import math
+
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
@@ -25,6 +27,8 @@ _LEAST_RHOHV, _LEAST_SNR_DB = 0.95, 10.0
 # Of the mean Z that the rise comes from. Snow is weaker.
 _LEAST_DBZ = 30.0
 _LEAST_PATHS = 20
+# How far the relation moves with the drops' shape. No number of paths reduces it.
+_RELATION_ERROR_DB = 0.5
 _FIELDS = ("DBZH_CORR", "ZDR_CORR", "PHIDP_CORR", "RHOHV")
 
 
@@ -70,4 +74,7 @@ def reflectivity_bias(paths: Doubles) -> Estimate | None:
     if len(paths) < _LEAST_PATHS:
         return None
     _, azimuth, bias_db = paths[inliers(paths[:, 2], 0.3)].T
-    return sliced_mean(bias_db, np.ones(len(bias_db)), [azimuth // 5])
+    found = sliced_mean(bias_db, np.ones(len(bias_db)), [azimuth // 5])
+    if found:
+        found.standard_error = math.hypot(found.standard_error, _RELATION_ERROR_DB)
+    return found

@@ -13,6 +13,9 @@ from ..statistics import Doubles, Mask, Numbers, running_mean
 from .space import Place
 
 MAX_GATES = 30_000_000
+# The rain that is compared, and how fast its Z may change with height.
+RAIN_DBZ = (15.0, 45.0)
+GRADIENT_DB_M = 1e-3
 _LEAST_SNR_DB, _LEAST_RHOHV = 6.0, 0.9
 # In the far field, and past what the transmitter leaves in the receiver.
 _NEAREST_M = 500.0
@@ -70,6 +73,14 @@ class Echoes:
         nearer = np.where((before**2).sum(1, keepdims=True) < (after**2).sum(1, keepdims=True), before, after)
         found: Doubles = nearer * (np.linalg.norm(nearer, axis=1, keepdims=True) < math.radians(5))
         return found
+
+    def wet_gates(self, rays: Numbers) -> tuple[Numbers, Numbers]:
+        """The ray and the gate of all of those rays' gates that have an echo."""
+        counts = self.gates[rays]
+        ray = np.repeat(rays, counts)
+        gate = np.arange(len(ray)) - np.repeat(np.cumsum(counts) - counts, counts)
+        wet = np.isfinite(self.dbz[self.start[ray] + gate])
+        return ray[wet], gate[wet]
 
     def gate_at(self, ray: Numbers, range_m: Numbers) -> Numbers:
         found: Numbers = np.rint((range_m - self.first_m[ray]) / self.spacing_m[ray]).astype(np.int64)

@@ -55,20 +55,11 @@ def _partners(
     return best, found
 
 
-def _each_gate(echoes: Echoes, rays: Numbers) -> tuple[Numbers, Numbers]:
-    """The ray and the gate of all of those rays' gates that have an echo."""
-    counts = echoes.gates[rays]
-    ray = np.repeat(rays, counts)
-    gate = np.arange(len(ray)) - np.repeat(np.cumsum(counts) - counts, counts)
-    wet = np.isfinite(echoes.dbz[echoes.start[ray] + gate])
-    return ray[wet], gate[wet]
-
-
 def gate_by_gate(a: Echoes, b: Echoes, width: float, constant_s: float, corrected: bool) -> Pairs:
     """For radars at one place. A's gates should be the longer, as B's are averaged to them."""
     directions = a.directions()
     partner, found = _partners(b, directions, a.time, width / 2, constant_s)
-    ray, gate = _each_gate(a, np.flatnonzero(found))
+    ray, gate = a.wet_gates(np.flatnonzero(found))
     other, range_m = partner[ray], a.range_at(ray, gate)
     first, count = _stretch(b, other, range_m, a.spacing_m[ray])
     ours, theirs = a.mean(ray, gate, np.ones_like(gate), corrected), b.mean(other, first, count, corrected)
@@ -137,17 +128,3 @@ def _equidistant(a: Echoes, towards_m: Doubles, apart_m2: float, width: float) -
     ratio_squared = 1 + (apart_m2 - 2 * range_m * towards_m[:, None]) / range_m**2
     ray, step = np.nonzero((ratio_squared < _EQUIDISTANT**2) & (ratio_squared > _EQUIDISTANT**-2))
     return ray, range_m[step]
-
-
-def in_box(echoes: Echoes, centre: Doubles, axes: Doubles, half_m: Doubles, corrected: bool) -> Doubles:
-    """The dBZ of the gates in a box, and each one's place along its axes, as [gate, 4]."""
-    directions, found = echoes.directions(), []
-    for start in range(0, len(directions), _CHUNK):
-        ray, gate = _each_gate(echoes, np.arange(start, min(start + _CHUNK, len(directions))))
-        range_m = echoes.range_at(ray, gate)
-        place_m = echoes.place.bent(directions[ray], range_m) * range_m[:, None]
-        place_m = (place_m + echoes.place.position - centre) @ axes.T
-        inside = (abs(place_m) <= half_m).all(axis=1)
-        dbz, _ = echoes.mean(ray[inside], gate[inside], np.ones_like(gate[inside]), corrected)
-        found.append(np.column_stack([dbz, place_m[inside]])[np.isfinite(dbz)])
-    return np.concatenate(found)

@@ -54,7 +54,7 @@ def test_a_poor_turn_finds_nothing(how):
 
 
 def test_the_relation_is_that_of_small_spheroids_at_s_band():
-    """Rayleigh's theory for exponential spectra, with the axis ratios of Thurai and others."""
+    """Rayleigh's theory for gamma spectra, with the axis ratios of Thurai and others."""
     size = np.arange(0.05, 8, 0.1)
     small = np.polyval((-8.5e-3, -0.1317, 0.4698, -0.5165, 1.173), size)
     large = np.polyval((-4.095e-5, 7.66e-4, -3.99e-3, -6.25e-2, 1.065), size)
@@ -62,8 +62,9 @@ def test_the_relation_is_that_of_small_spheroids_at_s_band():
     f = np.sqrt(ratio**-2 - 1)
     along = (1 + f**2) / f**2 * (1 - np.arctan(f) / f)
     h, v = (size**3 / 3 / (each + 1 / (80 + 20j - 1)) for each in ((1 - along) / 2, along))
-    for median_mm in (1.2, 1.6, 2.0):
-        drops = np.exp(-3.67 * size / median_mm)
+    # Among larger drops, Rayleigh's theory is itself over 0.2 dB out.
+    for median_mm in (1.0, 1.2, 1.4):
+        drops = size**3 * np.exp(-6.67 * size / median_mm)
         z, zdr = drops @ abs(h) ** 2 / 0.93, 10 * np.log10(drops @ abs(h) ** 2 / (drops @ abs(v) ** 2))
         kdp = np.degrees(1e-3 * np.pi**2 / 2 / 107.07 * drops @ (h - v).real)
         assert 10 * np.log10(kdp_over_z(zdr, 2.8) * z / kdp) == pytest.approx(0, abs=0.2)
@@ -118,9 +119,9 @@ def ground(turns, start, gain_db=0.0, rain_dbz=0.0):
 
 def test_clutter_shows_a_drift_once_it_is_learnt_and_not_through_rain():
     checks = SelfChecks()
-    assert checked([*ground(8, 0)], checks) == {}
-    assert checked([*ground(1, 8, 3, rain_dbz=50)], checks) == {}
-    for start, gain_db in ((9, 0), (10, -6), (11, 1.5)):
+    assert checked([*ground(16, 0)], checks) == {}
+    assert checked([*ground(1, 16, 3, rain_dbz=50)], checks) == {}
+    for start, gain_db in ((17, 0), (18, -6), (19, 1.5)):
         found = checked([*ground(1, start, gain_db)], checks)["clutter"]
         assert found.bias_db == pytest.approx(gain_db, abs=0.15)
         assert 0.02 < found.standard_error_db < 0.1

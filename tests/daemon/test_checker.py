@@ -5,6 +5,7 @@ import threading
 import numpy as np
 import pytest
 
+from tests.calibration.test_checks import ground
 from tests.daemon.test_mqtt import broker, heard  # noqa: F401
 from tests.site import site, until
 from tests.vertical import turn
@@ -63,11 +64,9 @@ def test_findings_outlast_a_restart_but_not_a_new_calibration(tmp_path, monkeypa
 
 
 def test_the_clutters_reference_outlasts_a_restart(tmp_path, monkeypatch):
-    from tests.calibration.test_checks import ground
-
     monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path))
-    assert run(ground(8, 0)).findings == {}
-    assert run(ground(1, 8, -2)).findings["clutter"].bias_db == pytest.approx(-2, abs=0.15)
+    assert run(ground(16, 0)).findings == {}
+    assert run(ground(1, 16, -2)).findings["clutter"].bias_db == pytest.approx(-2, abs=0.15)
 
 
 def test_checks_that_hang_or_fail_cost_no_ray(monkeypatch, logs):

@@ -126,7 +126,7 @@ CASES = {
         }
         for alert, check, limit in (
             ("XpolZdrOffset", "birdbath", 0.2),
-            ("XpolReflectivityBias", "consistency", 2),
+            ("XpolReflectivityBias", "consistency", 1),
             ("XpolClutterDrift", "clutter", 1),
         )
     },
