@@ -6,11 +6,13 @@ from msgspec import Meta
 
 from ..processing.limits import MAX_GATES, MAX_PULSES
 from ..processing.setup import Mode
+from .checks import Checks, Uncertainty
 from .products import Attenuation, Phase, Quality, Rain
 from .scans import Scan
 from .section import Section
 
 Decibels = Annotated[float, Meta(ge=-250, le=250)]
+Bias = Annotated[float, Meta(ge=-100, le=100)]
 Pulses = Annotated[int, Meta(ge=2, le=MAX_PULSES)]
 FftLength = Annotated[int, Meta(ge=4, le=MAX_PULSES)]
 Microseconds = Annotated[int, Meta(ge=10, le=100_000)]
@@ -115,6 +117,9 @@ class Calibration(Section, frozen=True):
     invert_velocity: bool = False
     invert_phidp: bool = False
     saturation_dbm: Decibels | None = None
+    # Measured minus true.
+    dbzh_bias_db: Bias = 0.0
+    zdr_bias_db: Bias = 0.0
 
 
 class Clutter(Section, frozen=True):
@@ -206,6 +211,8 @@ class Settings(Section, frozen=True):
     second_trip: Switch = Switch()
     moments: Moments = Moments()
     spectra: Spectra = Spectra()
+    uncertainty: Uncertainty = Uncertainty()
+    checks: Checks = Checks()
 
 
 # The sections that shape a ray's values.
@@ -223,4 +230,6 @@ PROCESSING = (
     "attenuation",
     "rain",
     "quality",
+    "uncertainty",
+    "checks",
 )
