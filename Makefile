@@ -29,6 +29,8 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.products_speed
 	$(BIN)/python -m benchmarks.footprint
 	$(BIN)/python -m benchmarks.recovery
+	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.two_radars
 
 clean:
 	rm -rf .venv .typing build dist *.egg-info

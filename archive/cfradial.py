@@ -204,7 +204,7 @@ def _add_field(file: netCDF4.Dataset, name: str, units: Mapping[str, str], chunk
     )
     # Chunks are written whole and once, so a cache would only grow with the file.
     plane.set_var_chunk_cache(size=1, nelems=1)
-    plane.setncatts({**attributes(name, units), "coordinates": "elevation azimuth range"})
+    plane.setncatts({**attributes(name, units, beside=units), "coordinates": "elevation azimuth range"})
     return plane
 
 

@@ -30,7 +30,8 @@ def process_file(
     """`on_progress` gets the share of the work that is done."""
     health = Health()
     reader = open_file(path, settings, health)
-    signal, products, labeller = SignalStage(settings), ProductsStage(settings), Labeller()
+    signal, products = SignalStage(settings), ProductsStage(settings)
+    labeller = Labeller(settings.uncertainty)
     provenance = {
         "history": f"xpol process {path.name}",
         "xpoldaq_settings": msgspec.json.encode(

@@ -51,6 +51,7 @@ def read_rays(path: Path, settings: Settings, *, products: bool = False) -> Iter
         with blaming(path):
             ray = signal.process(measurement)
             if products:
+                later.prepare(ray.setup.site)
                 ray = later.process(ray)
             else:
                 ray.freezing_level_m = settings.quality.freezing_level_m

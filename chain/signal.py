@@ -6,7 +6,9 @@ from functools import lru_cache
 from msgspec.structs import asdict, replace
 
 from ..config import settings as sections
+from ..config.checks import Uncertainty
 from ..config.settings import Settings
+from ..processing.calibration.biases import without_biases
 from ..processing.errors import InputError
 from ..processing.setup import DUAL_PRI_MODES, SPECTRAL_MODES, Calibration, Pulsing, Setup
 from ..processing.signal import censor, pattern
@@ -43,7 +45,7 @@ class SignalStage:
             ray = self._moments(value)
         inverted = {"VRADH": settings.calibration.invert_velocity, "PHIDP": settings.calibration.invert_phidp}
         ray.fields |= {name: -ray[name] for name, wanted in inverted.items() if wanted and name in ray}
-        return ray
+        return without_biases(ray, settings.calibration.dbzh_bias_db, settings.calibration.zdr_bias_db)
 
     def _moments(self, value: Dwell | Covariances) -> Ray:
         settings, wanted, calibration = self.settings, self.settings.moments, value.setup.calibration
@@ -79,8 +81,14 @@ class SignalStage:
         treatment = PLAIN if lagged is None else Treatment(PLAIN.gain, PLAIN.kept, lagged[0], lagged[1])
         if cleaning:
             treatment = Treatment(cleaning.gain, cleaning.kept, *treatment[2:])
-        if isinstance(value, Dwell):
-            add_error_bars(ray, measured, _sampling(value.pulse_times_s, measured), treatment, (0.0,) * 6)
+        if value.pulse_times_s is not None:
+            add_error_bars(
+                ray,
+                measured,
+                _sampling(value.pulse_times_s, measured),
+                treatment,
+                _system_errors(settings.uncertainty),
+            )
         if settings.spectra.enabled:
             ray.spectra = chosen_spectra(ray, cleaning.pulses if cleaning else measured, settings)
         # The ray has its own noise apart, and goes on with the calibration as it was given.
@@ -94,7 +102,15 @@ def _sampling(times_s: pattern.Times, measured: Covariances) -> Sampling:
         *pattern.steady(times_s.tobytes(), pulsing),
         measured.setup.site.wavelength_m,
         pulsing.fft_length if any(lag.spectrum is not None for lag in measured.lags) else None,
+        measured.group_pulses,
+        measured.tapered,
+        measured.summed_powers,
     )
+
+
+def _system_errors(own: Uncertainty) -> tuple[float, ...]:
+    """In the order of error_bars.MOMENTS."""
+    return own.dbzh_db, own.vradh_m_s, own.wradh_m_s, own.zdr_db, own.phidp_deg, own.rhohv
 
 
 @lru_cache(maxsize=4)

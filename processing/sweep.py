@@ -36,7 +36,11 @@ class Sweep:
         times = np.array([round(ray.time * 1e6) for ray in rays], "datetime64[us]").astype("datetime64[ns]")
         dataset = xarray.Dataset(
             {
-                name: ((along, "range"), _plane(rays, name, first.gates), attributes(name, first.units))
+                name: (
+                    (along, "range"),
+                    _plane(rays, name, first.gates),
+                    attributes(name, first.units, first.fields),
+                )
                 for name in in_table_order({name: None for ray in rays for name in ray.fields})
             },
             coords={

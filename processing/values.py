@@ -67,6 +67,11 @@ class Covariances(Struct, tag=True, eq=False):
     flags: NDArray[np.int32] | None = None
     # Pulses that were hit by interference, at one gate or more.
     interference: int = 0
+    # Of the radar's own processor: the pulses' times, the groups that its pairs and blocks keep within, and
+    # whether it has one power for all of a group's pulses.
+    pulse_times_s: NDArray[np.float64] | None = None
+    group_pulses: int = 0
+    summed_powers: bool = False
 
     def untouched(self) -> NDArray[np.bool_]:
         """Where no cleaning has changed the samples."""

@@ -95,6 +95,9 @@ def covariances(block: Bytes, header: Any, configuration: Configuration, scan: S
         pulses=configuration.pulses,
         noise_removed=configuration.post_averages / configuration.pulses if filtered else 0.0,
         tapered=tapered,
+        pulse_times_s=configuration.timing()[0],
+        group_pulses=configuration.group_pulses,
+        summed_powers=bool(configuration.sum_powers) and not spectral,
     )
 
 

@@ -61,6 +61,18 @@ def test_readers_see_cf_flags_whose_bits_never_change(written):
         assert file["estimated_noise_dbm_vc"][:].mean() == pytest.approx(-72.7 + 0.11, abs=0.1)
 
 
+def test_files_link_each_field_to_its_error(written):
+    fields = pyart.io.read_cfradial(written).fields
+    linked = {
+        name: each["ancillary_variables"] for name, each in fields.items() if "ancillary_variables" in each
+    }
+    names = ("DBZH", "ZDR", "PHIDP", "RHOHV", "VRADH", "WRADH", "DBZH_CORR", "RATE")
+    assert linked == {name: f"{name}_SD FLAGS" for name in names}
+    for name in names:
+        assert (fields[f"{name}_SD"]["data"].mask == fields[name]["data"].mask).all(), name
+    assert (fields["DBZH_SD"]["units"], fields["RATE_SD"]["units"]) == ("dB", "mm/h")
+
+
 def test_our_flags_pass_through_and_another_writers_keep_apart(written, tmp_path):
     process_file(written, tmp_path / "again.nc", load_settings())
     with netCDF4.Dataset(written) as first, netCDF4.Dataset(tmp_path / "again.nc", "a") as again:

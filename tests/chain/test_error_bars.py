@@ -20,7 +20,7 @@ def assert_true_to_the_scatter(ray, **weather):
 
 
 @pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("source", ["no gaps", "gaps"])
+@pytest.mark.parametrize("source", ["no gaps", "gaps", "covariances"])
 def test_the_bars_are_the_real_scatter(mode, source):
     rng, times = (
         np.random.default_rng(0),
@@ -55,6 +55,19 @@ def test_they_allow_for_the_clutter_filter(velocity):
     ratios = dirt.bars_over_scatter([filtered], velocity=velocity)
     assert [ratios[name] for name in ("DBZH", "ZDR", "PHIDP")] == pytest.approx([1, 1, 1], abs=0.15)
     assert np.nanmean(filtered["DBZH_SD"]) > np.mean(clean["DBZH_SD"]) * (1.02 if velocity == 6 else 1.1)
+
+
+def test_the_radars_own_error_adds_in_quadrature():
+    rng, times = np.random.default_rng(0), dirt.even()
+    dwell = dirt.dwell(rng, times, truth.weather(rng, times, 50))
+    own = dict(zip(NAMES, (0.5, 0.1, 2, 0.004, 0.3, 0.2), strict=True))
+    keys = ("dbzh_db", "zdr_db", "phidp_deg", "rhohv", "vradh_m_s", "wradh_m_s")
+    plain = dirt.process(dwell)
+    ray = dirt.process(
+        dwell, *(f"uncertainty.{key}={value}" for key, value in zip(keys, own.values(), strict=True))
+    )
+    for name, value in own.items():
+        np.testing.assert_allclose(ray[f"{name}_SD"], np.hypot(plain[f"{name}_SD"], value), rtol=1e-4)
 
 
 def test_each_gate_has_its_own_and_only_where_it_has_the_moment():
