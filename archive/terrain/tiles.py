@@ -80,7 +80,7 @@ def _geotiff(file: TerrainFile) -> Tile:
             )
         if place.is_identity or place.is_degenerate:
             raise InputError(f"quality.dem: {file} doesn't say where it lies; save it as a GeoTIFF")
-        x, y = np.transpose([place * (column, row) for column in (0, columns) for row in (0, rows)])
+        x, y = np.reshape(place[:6], (2, 3)) @ [[0, 0, columns, columns], [0, rows, 0, rows], [1, 1, 1, 1]]
         if dataset.crs:
             system = dataset.crs.to_wkt()
         elif -181 <= x.min() <= x.max() <= 361 and abs(y).max() <= 91:

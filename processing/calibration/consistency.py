@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from ..planes import Planes
+from ..products.bands import coefficients
 from ..statistics import Doubles, Estimate, Mask, inliers, running_mean, sliced_mean
 from ..values import Ray
 
@@ -29,7 +30,7 @@ _LEAST_DBZ = 30.0
 _LEAST_PATHS = 20
 # How far the relation moves with the drops' shape. No number of paths reduces it.
 _RELATION_ERROR_DB = 0.5
-_FIELDS = ("DBZH_CORR", "ZDR_CORR", "PHIDP_CORR", "RHOHV")
+_FIELDS = ("DBZH_CORR", "PIA", "ZDR", "PHIDP_CORR", "RHOHV")
 
 
 def kdp_over_z(zdr_db: Doubles, frequency_ghz: float) -> Doubles:
@@ -48,8 +49,12 @@ def may_have_path(ray: Ray) -> bool:
 
 def path_biases(planes: Planes, zdr_bias_db: float = 0.0) -> Doubles:
     """The time, the azimuth and the bias in dB of each ray that has a suitable path, as [path, 3]."""
-    half, dbz, phase = round(250 / planes.setup.gate_spacing_m), planes["DBZH_CORR"], planes["PHIDP_CORR"]
-    zdr = running_mean(planes["ZDR_CORR"], half, axis=1) - zdr_bias_db
+    half, phase = round(250 / planes.setup.gate_spacing_m), planes["PHIDP_CORR"]
+    # The products adapt their α and β to Z and ZDR, which would hide part of a bias. The band's own don't.
+    band = coefficients(planes.setup.site.frequency_ghz)
+    alpha, beta = (band.alpha_db_per_deg, band.beta_db_per_deg) if band else (np.nan, np.nan)
+    dbz = planes["DBZH_CORR"] - planes["PIA"] + alpha * phase
+    zdr = running_mean(planes["ZDR"] + beta * phase, half, axis=1) - zdr_bias_db
     rain = planes.trusted() & np.isfinite(dbz + zdr) & ~(planes.get("SNRH", np.nan) < _LEAST_SNR_DB)
     rain &= running_mean(planes["RHOHV"], half, axis=1) >= _LEAST_RHOHV
     top_m = np.nan_to_num(planes.freezing_height_m() - _BELOW_FREEZING_M, nan=_USUAL_TOP_M)

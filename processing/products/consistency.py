@@ -143,7 +143,10 @@ def fit(
     lessons.learn_scale(learnt, scale, certainty)
     lessons.learn_beta(learnt, more_beta, beta_certainty)
     if free_alpha:
-        lessons.learn_alpha(learnt, sums, rise * rise / (rise * rise + 100))
+        sized = False
+        for value in zdr:
+            sized |= not math.isnan(value)
+        lessons.learn_alpha(learnt, sums, rise * rise / (rise * rise + 100), found[PIA, size - 1], sized)
     for place in range(len(learnt)):
         # One absurd ray must not spoil all that follow.
         learnt[place] = learnt[place] if abs(learnt[place]) < 1e12 else 0.0

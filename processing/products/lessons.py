@@ -18,6 +18,8 @@ SIZE = 10
 _ALPHA_SD, _TILT_SD = 0.15, 0.15
 # The best that one ray, and all rays, can tell LOG_ALPHA. Real rain is less tidy than the model.
 _ONE_RAY_SD, _ALL_RAYS_SD = 0.06, 0.015
+# How far a change of the drops along a path moves KDP/Z, and about how many rays see the same change.
+_DRIFT_DB, _UNSIZED_DRIFT_DB, _SHARING_RAYS = 0.5, 1.5, 20.0
 _SCALE_RAYS, _OFFSET_RAYS = 40.0, 200.0
 
 
@@ -34,10 +36,11 @@ def biases_db(lessons: Doubles) -> tuple[float, float]:
 
 
 @helper
-def learn_alpha(lessons: Doubles, sums: Doubles, certainty: float) -> None:
+def learn_alpha(lessons: Doubles, sums: Doubles, certainty: float, loss_db: float, sized: bool) -> None:
     """With the wrong α, the KDP that corrected Z predicts drifts from the measured one as the loss grows.
 
-    A calibration error is the same all along the ray, and is left out by eliminating θ.
+    A calibration error is the same all along the ray, and is left out by eliminating θ. `sized` says
+    that ZDR told the drops' size.
     """
     theta = sums[0, 0] + 1.0
     aa, at = sums[1, 1] - sums[0, 1] ** 2 / theta, sums[1, 2] - sums[0, 1] * sums[0, 2] / theta
@@ -50,7 +53,10 @@ def learn_alpha(lessons: Doubles, sums: Doubles, certainty: float) -> None:
         return
     misfit = score_a**2 / aa + score_t**2 / tt
     trust = certainty / (1 + aa * _ONE_RAY_SD**2) / (1 + misfit / 9)
-    kept = 1 / (1 + trust * aa * _ALL_RAYS_SD**2)
+    # Neighbouring rays share the drift that the drops themselves make, so their number can't outweigh it.
+    best_sd = max(_ALL_RAYS_SD, (_DRIFT_DB if sized else _UNSIZED_DRIFT_DB) / max(loss_db, 0.1))
+    trust /= 1 + trust * aa * _SHARING_RAYS * best_sd**2
+    kept = 1 / (1 + trust * aa * best_sd**2)
     lessons[_ALPHA_ALPHA] = kept * lessons[_ALPHA_ALPHA] + trust * aa
     lessons[_ALPHA_TILT] = kept * lessons[_ALPHA_TILT] + trust * at
     lessons[_TILT_TILT] = kept * lessons[_TILT_TILT] + trust * tt
