@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from ..config.settings import Settings
 from ..processing.calibration.comparison import Comparison, Evidence, Method, compare
 from ..processing.calibration.echoes import Echoes
@@ -21,6 +23,9 @@ def compare_files(
     most_loss_db: float | None,
 ) -> tuple[Comparison, Evidence]:
     """The second radar shares only those settings that describe the weather."""
+    if settings.attenuation.method == "auto":
+        # Each radar would learn another α, and their difference would pass for bias.
+        settings = replace(settings, attenuation=replace(settings.attenuation, method="zphi"))
     shared = Settings(attenuation=settings.attenuation, quality=settings.quality)
     a, b = _echoes(first, settings), _echoes(second, shared)
     with blaming(f"{first} and {second}"):

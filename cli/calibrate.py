@@ -26,6 +26,7 @@ def constant(
         Path | None, typer.Option(metavar="FILE", help="An uncertainty budget, for the standard error.")
     ] = None,
     as_json: AsJson = False,
+    plot: PlotFile = None,
 ) -> None:
     """The radar constant of each channel, from a transceiver test."""
     from msgspec.structs import astuple
@@ -36,9 +37,14 @@ def constant(
     from .uncertainty import evaluated
 
     configure_logs()
+    check_plot(plot)
     test = read_document(path, Transceiver)
     found = {name: radar_constant(test, each) for name, each in (("h", test.h), ("v", test.v)) if each}
     error_db = evaluated(budget).constant.db if budget else None
+    if plot:
+        from ..archive.charts.calibration import draw_constants
+
+        draw_constants(plot, found, error_db)
     rows = [(name.upper(), *(f"{db:.2f}" for db in astuple(each))) for name, each in found.items()]
     text = table([("dB", "before losses", "losses", "constant"), *rows])
     if error_db is not None:

@@ -34,10 +34,5 @@ def flagged(flags: Floats, wanted: Flag) -> NDArray[np.bool_]:
     return found
 
 
-def with_flag(flags: Floats, flag: Flag, where: NDArray[np.bool_]) -> Floats:
-    """A copy with the bit set at those gates, and cleared at the others."""
-    return (_bits(flags) & ~int(flag) | where * np.int32(flag)).astype(np.float32)
-
-
 def _bits(flags: Floats) -> NDArray[np.int32]:
     return np.fmax(flags, 0).astype(np.int32)

@@ -19,7 +19,8 @@ TEST, XPOL = CONFIG / "transceiver.toml", CONFIG / "budget-xpol.toml"
 
 
 def test_the_constant_is_the_typical_xpols_plus_its_losses(tmp_path):
-    found = answer("calibrate", "constant", TEST, "--budget", XPOL)
+    found = answer("calibrate", "constant", TEST, "--budget", XPOL, "--plot", tmp_path / "c.svg")
+    assert "H 68.74 dB, V 69.74 dB" in (tmp_path / "c.svg").read_text()
     assert [found[each]["before_losses_db"] for each in "hv"] == pytest.approx([66.94, 67.94], abs=0.005)
     assert found["h"]["losses_db"] == pytest.approx(0.4 + 0.4 + 2 * 0.2 + 0.6)
     assert found["standard_error_db"] == answer("uncertainty", "budget", XPOL)["constant"]["db"]
