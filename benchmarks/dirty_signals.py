@@ -45,9 +45,12 @@ def contamination(rng):
         for mode in truth.MODES:
             errors = run(rng, mode, **case)
             kept, near = np.isfinite(errors["DBZH"]), np.mean(np.abs(errors["VRADH"]) < 2)
+            title = name if mode == truth.MODES[0] else ""
+            if not kept.any():
+                print(f"| {title} | {mode.upper()} | 0% | | | | |")
+                continue
             z, zdr = 10 * np.log10(np.nanmean(errors["DBZH"])), np.nanmean(errors["ZDR"])
             velocity = f"{np.nanmean(errors['VRADH']):+.2f}" if near else "none"
-            title = name if mode == truth.MODES[0] else ""
             print(
                 f"| {title} | {mode.upper()} | {kept.mean():.1%} | {z:+.2f} |",
                 f"{velocity} | {near:.1%} | {zdr:+.2f} |",

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from ..config.products import Phase
 from ..config.settings import Settings
 from ..processing.calibration.comparison import Comparison, Evidence, Method, compare
 from ..processing.calibration.echoes import Echoes
@@ -24,9 +25,15 @@ def compare_files(
 ) -> tuple[Comparison, Evidence]:
     """The second radar shares only those settings that describe the weather."""
     if settings.attenuation.method == "auto":
-        # Each radar would learn another α, and their difference would pass for bias.
+        # Whatever each radar learnt from its own Z and ZDR would differ, and pass for bias.
         settings = replace(settings, attenuation=replace(settings.attenuation, method="zphi"))
-    shared = Settings(attenuation=settings.attenuation, quality=settings.quality)
+        if settings.phase.kdp_method == "auto":
+            settings = replace(settings, phase=replace(settings.phase, kdp_method="fir"))
+    shared = Settings(
+        attenuation=settings.attenuation,
+        phase=Phase(kdp_method=settings.phase.kdp_method),
+        quality=settings.quality,
+    )
     a, b = _echoes(first, settings), _echoes(second, shared)
     with blaming(f"{first} and {second}"):
         return compare(a, b, method, constant_s, most_loss_db)

@@ -6,7 +6,7 @@ from pyproj import Geod
 from xpoldaq.archive.output import Output
 from xpoldaq.chain.labels import Labeller
 from xpoldaq.chain.products import ProductsStage
-from xpoldaq.config.products import Attenuation
+from xpoldaq.config.products import Attenuation, Phase
 from xpoldaq.config.settings import Settings
 from xpoldaq.processing.calibration.echoes import Echoes
 from xpoldaq.processing.planes import batches
@@ -96,7 +96,7 @@ def scan(
 
 
 def echoes(rays):
-    stage = ProductsStage(Settings(attenuation=Attenuation(method="zphi")))
+    stage = ProductsStage(Settings(attenuation=Attenuation(method="zphi"), phase=Phase(kdp_method="fir")))
     return Echoes(batches(stage.process(ray) for ray in rays))
 
 

@@ -16,13 +16,13 @@ def draw_constants(path: Path, found: dict[str, Constant], error_db: float | Non
     ideal, losses, whole = np.transpose([astuple(each) for each in found.values()])
     with page(path, 7, 2.8) as figure:
         axes = figure.subplots()
+        axes.use_sticky_edges = False
         axes.barh(names, losses, 0.4, ideal, color=GREY, alpha=0.4, label="losses")
         axes.plot(ideal, names, "o", color=BLUE, label="before losses")
         label = "constant" if error_db is None else "constant, with two standard errors"
         axes.errorbar(whole, names, xerr=error_db and 2 * error_db, fmt="D", color=ORANGE, label=label)
         axes.set_title(", ".join(f"{name} {db:.2f} dB" for name, db in zip(names, whole, strict=True)))
         axes.set(xlabel="radar constant, dB", ylim=(len(names) - 0.4, -0.6))
-        axes.use_sticky_edges = False
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
 
 
