@@ -25,7 +25,12 @@ class Outcome:
 
 
 def process_file(
-    path: Path, target: Path, settings: Settings, on_progress: Callable[[float], object] = lambda _: None
+    path: Path,
+    target: Path,
+    settings: Settings,
+    on_progress: Callable[[float], object] = lambda _: None,
+    *,
+    packed: bool = False,
 ) -> Outcome:
     """`on_progress` gets the share of the work that is done."""
     health = Health()

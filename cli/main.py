@@ -9,7 +9,23 @@ from typing import Annotated
 import typer
 
 from ..processing.errors import ControlError, InputError
-from . import calibrate, config, demo, emulate, keys, listen, process, run, scan, uncertainty
+from . import (
+    archive,
+    calibrate,
+    config,
+    demo,
+    emulate,
+    keys,
+    listen,
+    network,
+    plot,
+    process,
+    rain,
+    run,
+    scan,
+    study,
+    uncertainty,
+)
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -22,12 +38,18 @@ for command in (
     emulate.emulate,
     emulate.upload_to_emulator,
     keys.keys,
+    plot.plot,
+    network.mosaic,
+    network.hub,
 ):
     app.command()(command)
 app.add_typer(config.app, name="config")
 app.add_typer(scan.app, name="scan")
 app.add_typer(calibrate.app, name="calibrate")
 app.add_typer(uncertainty.app, name="uncertainty")
+app.add_typer(archive.app, name="archive")
+app.add_typer(rain.app, name="rain")
+app.add_typer(study.app, name="study")
 
 
 def _show_version(asked: bool) -> None:

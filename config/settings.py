@@ -6,7 +6,9 @@ from msgspec import Meta
 
 from ..processing.limits import MAX_GATES, MAX_PULSES
 from ..processing.setup import Mode
+from .archive import Archive
 from .checks import Checks, Uncertainty
+from .network import Hub, Mosaic
 from .products import Attenuation, Phase, Quality, Rain
 from .scans import Scan
 from .section import Section
@@ -213,6 +215,9 @@ class Settings(Section, frozen=True):
     spectra: Spectra = Spectra()
     uncertainty: Uncertainty = Uncertainty()
     checks: Checks = Checks()
+    archive: Archive = Archive()
+    mosaic: Mosaic = Mosaic()
+    hub: Hub = Hub()
 
 
 # The sections that shape a ray's values.

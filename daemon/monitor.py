@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter, deque
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
@@ -31,6 +32,8 @@ class Monitor:
         self.rays = self.misfires = self.interference = self.sweeps = 0
         self.last: Ray | None = None
         self.stopped = False
+        # Each gets all that is published, on the products stage's thread, and must neither wait nor fail.
+        self.taps: list[Callable[[Ray | SweepEnd], None]] = []
         # Summaries that MQTT has yet to send. Without a broker, the oldest fall off.
         self.summaries: deque[dict[str, Any]] = deque(maxlen=100)
         # The self-checks' findings are replaced and never changed. `unchecked` counts the rays they missed.
@@ -58,6 +61,8 @@ class Monitor:
         self._vitals = self._vitals | {name: (value, time.monotonic()) for name, value in vitals.items()}
 
     def published(self, item: Ray | SweepEnd) -> None:
+        for tap in self.taps:
+            tap(item)
         if isinstance(item, SweepEnd):
             totals = self._sweep
             share = totals.pop("rain", 0) / totals.pop("gates", 1)

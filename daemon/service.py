@@ -39,6 +39,9 @@ class Service:
 
     def __init__(self, settings: Settings) -> None:
         self.monitor = Monitor(settings.radar.name)
+        # Both are set once `run` has started everything.
+        self.console_url: str | None = None
+        self.started = asyncio.Event()
         self._settings = settings
         self._heartbeats = Heartbeats()
         # Each part is None where its stage runs in another process, or where it is off.
@@ -62,6 +65,9 @@ class Service:
         """Where a subscriber on this machine finds the stream."""
         address = self._publisher.address if self._publisher else ""
         return address.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
+
+    def _current(self) -> Settings:
+        return self._tuning.settings if self._tuning else self._settings
 
     def _build(self) -> None:
         settings, pipeline, health = self._settings, self._settings.pipeline, Health()
@@ -92,9 +98,7 @@ class Service:
                 from .mqtt import MqttLink
 
                 commands = Commands(settings.mqtt, self._tuning, self._steering)
-                self._mqtt = MqttLink(
-                    lambda: self._tuning.settings if self._tuning else settings, self.monitor, commands
-                )
+                self._mqtt = MqttLink(self._current, self.monitor, commands)
             self._publisher = Publisher(self._context, settings.publish, self.monitor)
             self._loops.append(
                 ProductsLoop(
@@ -127,7 +131,8 @@ class Service:
                     registry = metrics.registry(
                         self.monitor, self._queues, lambda: self._mqtt.connected if self._mqtt else None
                     )
-                    await stack.enter_async_context(web.serving(self._settings.http, self.monitor, registry))
+                    serving = web.serving(self._current, self.monitor, registry)
+                    self.console_url = await stack.enter_async_context(serving)
             except InputError:
                 self._discard()
                 raise
@@ -139,6 +144,7 @@ class Service:
                 publishing=self._publisher and self._publisher.address,
             )
             notify("READY=1")
+            self.started.set()
             await self._run_stages([*helpers, _start(stack, stop.wait())])
 
     async def _run_stages(self, others: list[asyncio.Task[Any]]) -> None:

@@ -1,14 +1,14 @@
 """/metrics and /healthz."""
 
 import errno
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 import structlog
 from aiohttp import web
 from prometheus_client import CollectorRegistry, generate_latest
 
-from ..config.settings import Http
+from ..config.settings import Http, Settings
 from ..processing.errors import InputError
 from .monitor import Monitor
 
@@ -16,7 +16,12 @@ log = structlog.get_logger()
 
 
 @asynccontextmanager
-async def serving(settings: Http, monitor: Monitor, registry: CollectorRegistry) -> AsyncIterator[None]:
+async def serving(
+    current: Callable[[], Settings], monitor: Monitor, registry: CollectorRegistry
+) -> AsyncIterator[str | None]:
+    """Gives the console's address, or None if the default port is taken."""
+    settings = current().http
+
     async def index(_: web.Request) -> web.Response:
         return web.Response(text="xpoldaq serves /metrics and /healthz.\n")
 
@@ -37,7 +42,7 @@ async def serving(settings: Http, monitor: Monitor, registry: CollectorRegistry)
     await runner.setup()
     try:
         await _listen(runner, settings)
-        yield
+        yield f"http://{settings.host}:{runner.addresses[0][1]}/" if runner.addresses else None
     finally:
         await runner.cleanup()
 

@@ -3,11 +3,20 @@
 import re
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .flags import Flag
+
+
+class Scale(NamedTuple):
+    # The usual span of the colours, and their map in matplotlib or cmweather. All suit colour-blind readers.
+    low: float
+    high: float
+    colours: str
+    # Packed in 16 bits, a value is within half a step. None is never packed.
+    step: float | None
 
 
 @dataclass(frozen=True)
@@ -15,14 +24,19 @@ class Field:
     name: str
     units: str
     long_name: str
-    # The usual span of a colour scale.
-    span: tuple[float, float]
+    scale: Scale
     standard_name: str | None = None
     # What other writers call it, the most fitting first, separated by spaces.
     aliases: str = ""
 
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.scale[:2]
 
-_Z, _ZDR, _PHI, _UNIT = (-10.0, 60.0), (-2.0, 6.0), (-180.0, 180.0), (0.0, 1.0)
+
+_Z, _ZDR = Scale(-10.0, 60.0, "ChaseSpectral", 0.01), Scale(-2.0, 6.0, "HomeyerRainbow", 0.005)
+_PHI, _UNIT = Scale(-180.0, 180.0, "twilight_shifted", 0.01), Scale(0.0, 1.0, "viridis", 0.001)
+_SNR = Scale(-5.0, 60.0, "viridis", 0.01)
 
 # fmt: off
 FIELDS = {field.name: field for field in (
@@ -40,30 +54,35 @@ FIELDS = {field.name: field for field in (
           "radar_differential_phase_hv",
           "UPHIDP uncorrected_differential_phase differential_phase differential_phase_hv dp_phase_shift "
           "PHI PH DP"),
-    Field("RHOHV", "1", "correlation of H and V", (0.7, 1.0), "radar_correlation_coefficient_hv",
+    Field("RHOHV", "1", "correlation of H and V", Scale(0.7, 1.0, "plasmidis", 0.0001),
+          "radar_correlation_coefficient_hv",
           "cross_correlation_ratio cross_correlation_ratio_hv copol_coeff copol_correlation_coeff RHO RH "
           "URHOHV uncorrected_cross_correlation_ratio"),
-    Field("VRADH", "m/s", "radial velocity, positive away", (-25.0, 25.0),
+    Field("VRADH", "m/s", "radial velocity, positive away", Scale(-25.0, 25.0, "balance", 0.01),
           "radial_velocity_of_scatterers_away_from_instrument",
           "VRAD VEL velocity mean_doppler_velocity radial_velocity VELH VH V VR VE corrected_velocity"),
-    Field("WRADH", "m/s", "spectrum width", (0.0, 6.0), "radar_doppler_spectrum_width_h",
+    Field("WRADH", "m/s", "spectrum width", Scale(0.0, 6.0, "magma", 0.01),
+          "radar_doppler_spectrum_width_h",
           "WRAD WIDTH spectrum_width spectral_width doppler_spectrum_width radar_doppler_spectrum_width "
           "WH W SW"),
-    Field("SNRH", "dB", "signal to noise ratio H", (-5.0, 60.0), "signal_noise_ratio_h",
+    Field("SNRH", "dB", "signal to noise ratio H", _SNR, "signal_noise_ratio_h",
           "SNR SNRHC signal_to_noise_ratio signal_to_noise_ratio_hh signal_to_noise_ratio_copolar_h"),
-    Field("SNRV", "dB", "signal to noise ratio V", (-5.0, 60.0), "signal_noise_ratio_v",
+    Field("SNRV", "dB", "signal to noise ratio V", _SNR, "signal_noise_ratio_v",
           "SNRVC signal_to_noise_ratio_vv signal_to_noise_ratio_copolar_v"),
     Field("SQIH", "1", "signal quality index", _UNIT, "signal_quality_index_h",
           "SQI NCP normalized_coherent_power norm_coherent_power"),
-    Field("CCORH", "dB", "power removed by the clutter filter", (-40.0, 0.0), "clutter_correction_h", "CCOR"),
-    Field("FLAGS", "1", "what was done to the gate, or why it was censored", (0.0, 1024.0), "status_flag"),
-    Field("PHIDP_CORR", "degrees", "propagation phase, unfolded and from zero", (0.0, 90.0)),
-    Field("KDP", "degrees/km", "specific differential phase", (-1.0, 6.0),
+    Field("CCORH", "dB", "power removed by the clutter filter", Scale(-40.0, 0.0, "magma_r", 0.01),
+          "clutter_correction_h", "CCOR"),
+    Field("FLAGS", "1", "what was done to the gate, or why it was censored",
+          Scale(0.0, 1024.0, "viridis", None), "status_flag"),
+    Field("PHIDP_CORR", "degrees", "propagation phase, unfolded and from zero",
+          Scale(0.0, 90.0, "plasma", 0.02)),
+    Field("KDP", "degrees/km", "specific differential phase", Scale(-1.0, 6.0, "HomeyerRainbow", 0.002),
           "radar_specific_differential_phase_hv", "specific_differential_phase KD"),
-    Field("PIA", "dB", "two-way attenuation in rain", (0.0, 20.0)),
+    Field("PIA", "dB", "two-way attenuation in rain", Scale(0.0, 20.0, "magma", 0.01)),
     Field("DBZH_CORR", "dBZ", "reflectivity H, corrected for attenuation", _Z),
     Field("ZDR_CORR", "dB", "differential reflectivity, corrected for attenuation", _ZDR),
-    Field("RATE", "mm/h", "rain rate", (0.0, 50.0), "rainfall_rate"),
+    Field("RATE", "mm/h", "rain rate", Scale(0.0, 50.0, "HomeyerRainbow", 0.01), "rainfall_rate"),
     Field("CBB", "1", "share of the beam's power that terrain has blocked", _UNIT),
     Field("QI_AH", "1", "quality index: horizontal extent of the beam", _UNIT),
     Field("QI_AV", "1", "quality index: vertical extent of the beam", _UNIT),
@@ -86,7 +105,10 @@ _ERRORS = {
 }
 FIELDS |= {
     f"{name}_SD": Field(
-        f"{name}_SD", FIELDS[name].units.replace("dBZ", "dB"), f"standard deviation of {name}", (0.0, most)
+        f"{name}_SD",
+        FIELDS[name].units.replace("dBZ", "dB"),
+        f"standard deviation of {name}",
+        Scale(0.0, most, "cividis", FIELDS[name].scale.step),
     )
     for name, most in _ERRORS.items()
 }

@@ -17,7 +17,10 @@ LAYERS = re.findall(r"^\| `(\w+)/` \|", PAGES[ROOT / "docs/architecture.md"], re
 
 
 def test_every_setting_and_field_is_described():
-    assert set(re.findall(r"`([a-z_]+\.[a-z]\w+)`", PAGES[ROOT / "docs/settings.md"])) == set(KEYS)
+    key = r"`([a-z_]+\.[a-z]\w+)`"
+    assert set(re.findall(key, PAGES[ROOT / "docs/settings.md"])) <= set(KEYS)
+    first_cells = " ".join(re.findall(r"^\| ([^|]*) \|", "\n".join(PAGES.values()), re.MULTILINE))
+    assert set(re.findall(key, first_cells)) >= set(KEYS)
     assert set(re.findall(r"`([A-Z_]{3,})`", PAGES[ROOT / "docs/fields.md"])) == set(FIELDS)
 
 

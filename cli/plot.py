@@ -1,0 +1,5 @@
+"""xpol plot"""
+
+
+def plot() -> None:
+    raise NotImplementedError
