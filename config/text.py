@@ -16,15 +16,15 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> tuple[str, bool]:
+def read_text(path: Path, max_bytes: int = MAX_BYTES) -> tuple[str, bool]:
     """The text, with plain line ends, and whether its encoding had to be assumed to be Windows-1252."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path} is larger than {MAX_BYTES >> 20} MiB; check the path")
+    if len(data) > max_bytes:
+        raise InputError(f"{path} is larger than {max_bytes >> 20} MiB; check the path")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
