@@ -1,0 +1,1 @@
+"""Rain on the ground: totals over time, means over basins, and scores against gauges."""
