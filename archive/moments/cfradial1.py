@@ -5,7 +5,7 @@ end in a zone offset.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from datetime import UTC
 from pathlib import Path
 from typing import Any
@@ -21,13 +21,14 @@ from ...processing.text import clean_name
 from ...processing.values import BETWEEN_SWEEPS
 from . import blocks
 from .blocks import Block, Doubles, number, text
+from .choice import chosen
 
 _SECONDS = {"second": 1.0, "sec": 1.0, "s": 1.0, "millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
 _SECONDS |= {"minute": 60.0, "hour": 3600.0, "day": 86400.0}
 _NEEDED = ("time", "range", "azimuth", "elevation", "sweep_start_ray_index", "sweep_end_ray_index")
 
 
-def read_blocks(path: Path) -> Iterator[Block]:
+def read_blocks(path: Path, only: Container[str] | None = None) -> Iterator[Block]:
     with netCDF4.Dataset(path) as file:
         # The library's masking would also hide good values behind a wrong valid_min.
         file.set_auto_maskandscale(False)
@@ -45,6 +46,7 @@ def read_blocks(path: Path) -> Iterator[Block]:
             for name, each in found.items()
             if each.dimensions in (("time", "range"), ("n_points",)) and np.issubdtype(each.dtype, np.number)
         }
+        planes = chosen(planes, vars, only)
         for plane in planes.values():
             _bound_cache(file, plane)
         site, rays = _site(file), len(found["time"])

@@ -1,7 +1,7 @@
 """Every format but CfRadial 1, through xradar. Its arrays are lazy, and one sweep is loaded at a time."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,10 @@ from ...processing.setup import Floats, Site
 from ...processing.text import clean_name
 from . import blocks
 from .blocks import Block, number, text
+from .choice import chosen
 
 
-def read_blocks(path: Path, kind: str) -> Iterator[Block]:
+def read_blocks(path: Path, kind: str, only: Container[str] | None = None) -> Iterator[Block]:
     with warnings.catch_warnings():
         # xradar warns of what it mends, in words meant for its own users.
         warnings.simplefilter("ignore")
@@ -27,6 +28,8 @@ def read_blocks(path: Path, kind: str) -> Iterator[Block]:
         for label, name in enumerate(names):
             sweep = tree[name].to_dataset()
             check_ray_size(sweep.sizes["range"])
+            planes = {str(name): each for name, each in sweep.data_vars.items() if "range" in each.dims}
+            sweep = sweep.drop_vars(planes.keys() - chosen(planes, lambda each: each.attrs, only))
             extra = _vendor_attributes(path, kind, label)
             block = _block(sweep, _site(tree, sweep, extra), label, extra)
             block.progress = (label + 1) / len(names)
