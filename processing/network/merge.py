@@ -1,0 +1,156 @@
+"""The one merge, for files, streams and simulations.
+
+    grid = Grid.centred(41.7, -91.5, spacing_m=250, columns=400, rows=400)    # or grid_for(sweeps)
+    mosaic = merge(sweeps, grid)                  # corrected Sweeps of any radars; method="idw" for another
+    mosaic["RATE"], mosaic["DBZH_CORR_SD"], mosaic.status, mosaic.radars
+
+To try several methods on the same sweeps, put them on the grid once:
+
+    views = views_of(sweeps, grid)
+    mosaics = [merge_views(views, grid, method) for method in METHODS]
+    one_radar = merge_views(views[:1], grid, "mean")
+
+Radars are told apart by their name and position.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..fields import in_table_order
+from ..setup import Floats, Site
+from ..sweep import Sweep
+from .combine import Combiner
+from .grid import Circle, Grid
+from .level import levelled
+from .mosaic import Mosaic, Status
+from .tilt import Tilt, obstacle
+from .view import View, view_of
+from .weights import DEFAULT, METHODS, Method, variance_db2
+
+MAX_RADARS = 255
+# Of ln R in dB of Z, for Z = a·R^1.4.
+_RATE_PER_DB = np.float32(np.log(10) / 14)
+
+
+def merge(
+    sweeps: Iterable[Sweep | Tilt],
+    grid: Grid,
+    method: str | None = None,
+    names: Collection[str] = (),
+    time: float | None = None,
+) -> Mosaic:
+    """The mosaic has DBZH_CORR, RATE and their errors, and the fields in `names` that any radar has.
+
+    Sweeps that have an `obstacle` are passed over. `time` is by default the middle of the sweeps' times.
+    """
+    return merge_views(views_of(sweeps, grid, names), grid, method, time)
+
+
+def views_of(sweeps: Iterable[Sweep | Tilt], grid: Grid, names: Collection[str] = ()) -> list[View]:
+    """One for each radar, in the order of their first sweeps."""
+    radars: dict[object, list[Sweep | Tilt]] = {}
+    for sweep in sweeps:
+        if isinstance(sweep, Tilt) or not obstacle(sweep):
+            radars.setdefault(identity(_site(sweep)), []).append(sweep)
+    if len(radars) > MAX_RADARS:
+        raise InputError(f"{len(radars)} radars are past the limit of {MAX_RADARS}; merge fewer")
+    return [
+        view_of([each if isinstance(each, Tilt) else Tilt.of(each, names) for each in own], grid, names)
+        for own in radars.values()
+    ]
+
+
+def grid_for(sweeps: Iterable[Sweep | Tilt], spacing_m: float | None = None, crs: str | None = None) -> Grid:
+    """One that holds all that the sweeps reach."""
+    circles: dict[Circle, None] = {}
+    for sweep in sweeps:
+        setup = sweep.setup if isinstance(sweep, Tilt) else sweep.rays[0].setup
+        if setup.site.latitude is not None and setup.site.longitude is not None:
+            reach_m = setup.first_gate_m + (setup.gates - 0.5) * setup.gate_spacing_m
+            circles[setup.site.latitude, setup.site.longitude, reach_m] = None
+    return Grid.covering(list(circles), spacing_m, crs)
+
+
+def identity(site: Site) -> tuple[str | None, float, float]:
+    return site.name, round(site.latitude or 0.0, 3), round(site.longitude or 0.0, 3)
+
+
+def _site(sweep: Sweep | Tilt) -> Site:
+    return sweep.setup.site if isinstance(sweep, Tilt) else sweep.rays[0].setup.site
+
+
+def merge_views(
+    views: Sequence[View], grid: Grid, method: str | None = None, time: float | None = None
+) -> Mosaic:
+    """Reflectivities are averaged in dB over the radars that have echo, and rain over all that see."""
+    name = method or DEFAULT
+    chosen, middles = METHODS[name], [(view.source.start_time + view.source.end_time) / 2 for view in views]
+    if time is None:
+        time = float(np.median(middles)) if views else 0.0
+    if chosen.levels:
+        views = levelled(views, grid)
+    views = [replace(view, age_s=abs(middle - time)) for view, middle in zip(views, middles, strict=True)]
+    views = [replace(view, variance_db2=_plane(variance_db2(view))) for view in views]
+    combiner = Combiner(grid.shape, [view.window for view in views])
+    weights = _weights(views, combiner, chosen)
+
+    status, radars = np.zeros(grid.shape, np.uint8), np.zeros(grid.shape, np.uint8)
+    for view in views:
+        np.maximum(status[view.window], view.status, out=status[view.window])
+        radars[view.window] += view.status >= np.uint8(Status.DRY)
+    lead = "DBZH" if views and all(view.lead == "DBZH" for view in views) else "DBZH_CORR"
+    fields = _fields(views, combiner, weights, lead)
+    if chosen.picks:
+        status[(status == Status.ECHO) & np.isnan(fields[lead])] = Status.DRY
+    fields = {each: fields[each] for each in in_table_order(fields)}
+    return Mosaic(grid, time, name, fields, status, radars, tuple(view.source for view in views))
+
+
+def _weights(views: Sequence[View], combiner: Combiner, method: Method) -> list[Floats]:
+    weights = [_plane(method.weigh(view)) for view in views]
+    for _ in range(method.rounds - 1):
+        merged = combiner.mean([view.dbz for view in views], weights)
+        weights = [
+            _plane(method.weigh(replace(view, miss_db=view.dbz - merged[view.window]))) for view in views
+        ]
+    if method.picks:
+        return combiner.winners(weights, [view.status >= np.uint8(Status.DRY) for view in views])
+    return weights
+
+
+def _fields(views: Sequence[View], combiner: Combiner, weights: list[Floats], lead: str) -> dict[str, Floats]:
+    def planes(name: str) -> list[Floats]:
+        return [
+            view.dbz
+            if name == lead
+            else view.fields[name]
+            if name in view.fields
+            else np.full(view.status.shape, np.nan, np.float32)
+            for view in views
+        ]
+
+    names = {lead: None} | {name: None for view in views for name in view.fields}
+    found = {name: combiner.mean(planes(name), weights) for name in (names if views else (lead, "RATE"))}
+    variances = [view.variance_db2 for view in views if view.variance_db2 is not None]
+    found[f"{lead}_SD"] = combiner.error(found[lead], planes(lead), weights, variances)
+    if "RATE" in found:
+        rates = planes("RATE")
+        variances = [_rate_variance(*each) for each in zip(views, rates, variances, strict=True)]
+        found["RATE_SD"] = combiner.error(found["RATE"], rates, weights, variances)
+    return found
+
+
+def _rate_variance(view: View, rate: Floats, variance: Floats) -> Floats:
+    """A gate's own, and what the cell's Z has beyond a gate's."""
+    found: Floats = np.maximum(variance - np.square(view.sd_db), 0)
+    found *= _RATE_PER_DB**2
+    found += np.square(view.rate_share)
+    found *= np.square(rate)
+    return found
+
+
+def _plane(values: Floats) -> Floats:
+    return np.ascontiguousarray(values, np.float32)

@@ -1,0 +1,121 @@
+"""A level sweep as arrays that go once round the circle."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..setup import Floats, Setup
+from ..statistics import Doubles, Mask
+from ..sweep import Sweep
+from ..sweep_finder import POINTING, RHI, VERTICAL
+
+# What every merge reads, if a sweep has it.
+READ = ("DBZH_CORR", "RATE", "FLAGS", "PIA", "QIND", "CBB", "DBZH_CORR_SD", "RATE_SD")
+STEEPEST_DEG = 45.0
+_LEAST_RAYS = 3
+# In steps between rays. A wider gap is not bridged.
+_WIDEST_GAP = 2.5
+# Rows that stand for a gap: enough to keep the rays on its two sides apart.
+_MOST_BLANKS = 16
+# A wider gap was never scanned. A narrower one is rays that were lost.
+_UNSCANNED_DEG = 20.0
+_KINDS = {RHI: "an RHI", VERTICAL: "a birdbath scan", POINTING: "a fixed beam"}
+
+
+def obstacle(sweep: Sweep) -> str | None:
+    """Why a sweep can't go on a map, in words that follow "it is"."""
+    rays, first = sweep.rays, sweep.rays[0]
+    if kind := _KINDS.get(sweep.end.sweep_mode):
+        return kind
+    if first.setup.site.latitude is None or first.setup.site.longitude is None:
+        return "from a radar with no position (set radar.latitude and radar.longitude)"
+    if "DBZH_CORR" not in first and "DBZH" not in first:
+        return "without reflectivity"
+    elevation = rays[len(rays) // 2].elevation
+    if abs(elevation) > STEEPEST_DEG:
+        return "a birdbath scan" if abs(elevation - 90) < 5 else f"steeper than {STEEPEST_DEG:g}°"
+    if len({round(ray.azimuth, 1) for ray in rays[:: max(len(rays) // 16, 1)]}) < _LEAST_RAYS:
+        return "too few rays"
+    return None if first.gate_spacing_m > 0 and first.range_m[-1] > 0 else "without range"
+
+
+@dataclass(frozen=True, eq=False)
+class Tilt:
+    """Fields are [row, gate]. The rows are the rays by azimuth, with blank rows in the gaps."""
+
+    radar: str
+    setup: Setup
+    elevation_deg: float
+    start_time: float
+    end_time: float
+    # The middle of each row, rising through less than 360°.
+    azimuth_deg: Doubles
+    # Where the rows meet: one more than there are rows, over just 360°.
+    edges_deg: Doubles
+    step_deg: float
+    # Whether a row is a ray, and whether it was meant to be one.
+    measured: Mask
+    scanned: Mask
+    fields: dict[str, Floats]
+
+    @classmethod
+    def of(cls, sweep: Sweep, names: Collection[str] = ()) -> Self:
+        """With those fields besides the usual ones. The sweep must have no `obstacle`."""
+        first = sweep.rays[0]
+        rays = [ray for ray in sweep.rays if ray.setup.gates == first.gates]
+        time, azimuth, elevation = np.array(
+            [(beam.time, beam.azimuth, beam.elevation) for beam in (ray.beam for ray in rays)]
+        ).T
+        source, centres, edges, step_deg, scanned = _rows(azimuth % 360)
+        rows = [rays[index].fields if index >= 0 else {} for index in source.tolist()]
+        blank = np.full(first.gates, np.nan, np.float32)
+        wanted = dict.fromkeys((*READ, *names, *(() if "DBZH_CORR" in first else ("DBZH", "DBZH_SD"))))
+        fields = {
+            name: np.concatenate([row.get(name, blank) for row in rows], dtype=np.float32).reshape(
+                len(rows), -1
+            )
+            for name in wanted
+            if name in first
+        }
+        when = float(time.min()), float(time.max())
+        level = float(np.median(elevation))
+        return cls(
+            first.radar, first.setup, level, *when, centres, edges, step_deg, source >= 0, scanned, fields
+        )
+
+    @property
+    def time(self) -> float:
+        return (self.start_time + self.end_time) / 2
+
+    @property
+    def reach_m(self) -> float:
+        return self.setup.first_gate_m + (self.setup.gates - 0.5) * self.setup.gate_spacing_m
+
+
+def _rows(azimuth: Doubles) -> tuple[NDArray[np.intp], Doubles, Doubles, float, Mask]:
+    """Each row's ray, or −1; its middle; the edges; the usual step; and whether it was meant to be a ray."""
+    # Of two rays that point alike, the later stays.
+    angles, latest = np.unique(azimuth[::-1].round(3), return_index=True)
+    source = len(azimuth) - 1 - latest
+    gaps = np.diff(angles, append=angles[0] + 360)
+    # From the rays in their own order, since a sweep that overlaps itself has its rays closer when sorted.
+    moves = abs((np.diff(azimuth) + 180) % 360 - 180)
+    step = max(min(float(np.median(moves)), 2 * float(np.median(gaps))), float(np.median(gaps)), 0.01)
+    wide = gaps > _WIDEST_GAP * step
+    starts = angles - np.roll(np.where(wide, step, gaps), 1) / 2
+    after, blanks, widths = [], [], []
+    for index in np.flatnonzero(wide).tolist():
+        count = min(round(gaps[index] / step) - 1, _MOST_BLANKS)
+        after += [index + 1] * count
+        blanks += np.linspace(step / 2, gaps[index] - step / 2, count, endpoint=False).tolist()
+        widths += [gaps[index]] * count
+    at = np.array(after, np.intp)
+    edges = np.append(np.insert(starts, at, angles[at - 1] + blanks), starts[0] + 360)
+    source = np.insert(source, at, -1)
+    centres = (edges[:-1] + edges[1:]) / 2
+    centres[source >= 0] = angles
+    scanned = np.insert(np.ones(len(angles), np.bool_), at, np.array(widths) < _UNSCANNED_DEG)
+    return source, centres, edges, step, scanned
