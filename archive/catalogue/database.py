@@ -34,7 +34,7 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
 @contextmanager
 def reading(archive: Path) -> Iterator[sqlite3.Connection]:
     """Writes nothing in the archive. The writer waits while a statement runs, so fetch its rows at once."""
-    path, mend = archive / NAME, f"run xpol archive index --archive {archive}"
+    path, mend = archive / NAME, f"run xpol archive index {archive}"
     try:
         if not archive.is_dir():
             raise InputError(f"{archive} is not a folder; name the archive's folder")
@@ -57,7 +57,7 @@ def reading(archive: Path) -> Iterator[sqlite3.Connection]:
                 database = stack.enter_context(closing(connect(copy, "rw")))
                 migrate(database, path)
             yield database
-    except InputError:
+    except (InputError, BrokenPipeError):
         raise
     except (sqlite3.Error, OSError) as error:
         if not is_damage(error):

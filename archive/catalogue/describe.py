@@ -18,6 +18,7 @@ from ..moments import blocks
 from ..provenance import Provenance, read_provenance
 from .hydrology import FIELDS_READ, Tally
 from .raw import Extent, raw_extent
+from .walk import named_like_radar
 
 # In the words of `xpol scan`.
 _SCANS = {PPI: "ppi", SECTOR: "sector", RHI: "rhi", POINTING: "point", VERTICAL: "vertical"}
@@ -26,7 +27,7 @@ _SCANS |= {"manual_ppi": "ppi", "manual_rhi": "rhi", "elevation_surveillance": "
 
 @dataclass
 class Entry:
-    """`problem` says why a file can't be catalogued. It then has no columns."""
+    """It has no columns unless it is a sound radar file. `problem` says what is wrong with a broken one."""
 
     size: int
     mtime_ns: int
@@ -44,7 +45,8 @@ def describe(path: Path) -> Entry:
         try:
             kind = identify(path)
         except InputError as error:
-            entry.problem = str(error).replace(str(path), "it")
+            if named_like_radar(path) and "holds no radar sweeps" not in str(error):
+                entry.problem = str(error).replace(str(path), "it")
             return entry
         sha256 = hashlib.file_digest(file, "sha256").digest()
     try:

@@ -15,7 +15,7 @@ from ...processing.geometry import beam_height_m
 from ...processing.setup import Floats, Setup
 from ...processing.sweep import stack
 from ...processing.values import Ray
-from .schema import SECTORS, SLOT_S, STATISTICS, member
+from .schema import RAIN_DBZ, SECTORS, SLOT_S, STATISTICS, member
 
 # The best of each that a file has.
 _MEASURED = ("DBZH", "DBTH")
@@ -26,7 +26,6 @@ FIELDS_READ = (*_CORRECTED, "ZDR", "RATE", "RHOHV", "FLAGS")
 PATCH_RAYS, PATCH_GATES, PATCH_M = 3, 3, 500.0
 MIN_RHOHV = 0.8
 MAX_HEIGHT_M = 3_000.0
-RAIN_DBZ = 20.0
 # Past this, a file with no RATE is taken to hold hail.
 HAIL_DBZ = 55.0
 _NOT_RAIN = Flag.CLUTTER_REMAINS | Flag.NON_WEATHER | Flag.SECOND_TRIP_REMAINS

@@ -9,6 +9,8 @@ NAME = "catalogue.sqlite"
 # "XPOL", which tells a catalogue from any other SQLite file.
 APPLICATION_ID = 0x58504F4C
 SLOT_S = 600
+# The weakest echo that counts as rain: about 0.5 mm/h.
+RAIN_DBZ = 20.0
 SECTORS = range(1, 6)
 QUANTITIES = ("zh", "zdr")
 # Of a sector: the rays that have a value in it, its extremes, and the means of each ray's own statistics.
@@ -55,9 +57,9 @@ MIGRATIONS: list[tuple[str, ...]] = [
             {", ".join(f"{name} INTEGER" for name in SECTOR_PEAKS + MEMBERS)},
             PRIMARY KEY (file, slot_s)
         ) WITHOUT ROWID""",
-        # What is no radar file, or a broken one, so that it isn't read again until it changes.
+        # Broken radar files, and with no reason all other files. They aren't read again until they change.
         """CREATE TABLE unread (
-            path TEXT PRIMARY KEY, size INTEGER NOT NULL, mtime_ns INTEGER NOT NULL, reason TEXT NOT NULL
+            path TEXT PRIMARY KEY, size INTEGER NOT NULL, mtime_ns INTEGER NOT NULL, reason TEXT
         ) WITHOUT ROWID""",
     ),
 ]

@@ -40,9 +40,16 @@ class Changes:
     read: int = 0
     unchanged: int = 0
     dropped: int = 0
-    # Why each could not be catalogued, of those that were tried this time.
+    not_radar: int = 0
+    # Why each radar file is not in the catalogue.
     problems: dict[str, str] = field(default_factory=dict)
     set_aside: Path | None = None
+
+    def note_unread(self, name: str, reason: str | None) -> None:
+        if reason:
+            self.problems[name] = reason
+        else:
+            self.not_radar += 1
 
 
 def read_in_turn(paths: Sequence[Path]) -> Iterator[tuple[Path, Entry | str]]:
@@ -74,7 +81,7 @@ class Catalogue:
         pass
 
     def add(self, path: Path | str) -> str | None:
-        """Reads the file, and replaces any row of it. Gives the reason if it is no sound radar file."""
+        """Reads the file, and replaces any row of it. Gives the reason if it is a broken radar file."""
         name = self._name(path)
         entry = describe(self.archive / name)
         self._store({name: entry})
@@ -100,10 +107,10 @@ class Catalogue:
         due = time.monotonic() + _COMMIT_S
         for path, entry in reader([self.archive / name for name in stale]):
             name = self._name(path)
-            problem = entry if isinstance(entry, str) else entry.problem
-            if problem:
-                changes.problems[name] = problem
-            changes.read += not problem
+            if isinstance(entry, Entry) and entry.columns:
+                changes.read += 1
+            else:
+                changes.note_unread(name, entry if isinstance(entry, str) else entry.problem)
             if isinstance(entry, Entry):
                 waiting[name] = entry
             elif not everything or not os.path.lexists(path):
@@ -126,7 +133,7 @@ class Catalogue:
             sides = (
                 (("disk", *each) for each in walk(self.archive, note)),
                 (("files", *each) for each in _pages(database, "files", "size, mtime_ns")),
-                (("unread", *each) for each in _pages(database, "unread", "size, mtime_ns")),
+                (("unread", *each) for each in _pages(database, "unread", "size, mtime_ns, reason")),
             )
             for name, group in groupby(merge(*sides, key=itemgetter(1)), key=itemgetter(1)):
                 found = {each[0]: each[2:] for each in group}
@@ -136,10 +143,12 @@ class Catalogue:
                         gone.append(name)
                 elif not name.isascii() and name.encode(errors="replace").decode() != name:
                     changes.problems[ascii(name)[1:-1]] = "its name is not UTF-8; rename it"
-                elif everything or found["disk"] != found.get("files", found.get("unread")):
+                elif everything or found["disk"] != found.get("files", found.get("unread", ()))[:2]:
                     stale.append(name)
+                elif "unread" in found:
+                    changes.note_unread(name, found["unread"][2])
                 else:
-                    changes.unchanged += "files" in found
+                    changes.unchanged += 1
         return stale, gone
 
     def _mend(self, check: Callable[[sqlite3.Connection], bool]) -> None:
@@ -185,8 +194,9 @@ def put(database: sqlite3.Connection, name: str, entry: Entry | None) -> None:
     if entry is None:
         return
     known = {"path": name, "size": entry.size, "mtime_ns": entry.mtime_ns}
-    if entry.problem:
-        _insert(database, "unread", {**known, "reason": entry.problem.encode(errors="replace").decode()})
+    if not entry.columns:
+        reason = entry.problem and entry.problem.encode(errors="replace").decode()
+        _insert(database, "unread", {**known, "reason": reason})
         return
     file = _insert(database, "files", known | entry.columns)
     for part in entry.parts:

@@ -6,6 +6,28 @@ from pathlib import Path
 
 from .schema import NAME
 
+RADAR_SUFFIXES = (
+    ".nc",
+    ".nc4",
+    ".cdf",
+    ".h5",
+    ".hdf5",
+    ".hdf",
+    ".iwrf",
+    ".mvol",
+    ".vol",
+    ".uf",
+    ".scn",
+    ".scnx",
+)
+
+
+def named_like_radar(path: Path) -> bool:
+    """Such a file is worth a word if it can't be read, as a.nc.gz is. A note or a picture is not."""
+    return any(suffix.lower() in RADAR_SUFFIXES for suffix in path.suffixes[-2:]) and (
+        path.suffix.lower() in (*RADAR_SUFFIXES, ".gz", ".bz2", ".xz", ".zst", ".zip")
+    )
+
 
 def walk(root: Path, on_error: Callable[[str, OSError], object]) -> Iterator[tuple[str, int, int]]:
     """Each file's relative path, size and time of change. Dot names and catalogues are left out.
@@ -25,7 +47,7 @@ def walk(root: Path, on_error: Callable[[str, OSError], object]) -> Iterator[tup
     def under(prefix: str) -> Iterator[tuple[str, int, int]]:
         try:
             with os.scandir(root / prefix) as listing:
-                entries = [each for each in listing if not each.name.startswith((".", NAME))]
+                entries = [each for each in listing if not each.name.startswith((".", NAME, "lost+found"))]
         except FileNotFoundError:
             return
         except OSError as error:
