@@ -19,7 +19,7 @@ class Mosaic(Section, frozen=True):
     fields: tuple[MergedField, ...] = ("DBZH", "DBZH_CORR", "ZDR_CORR", "KDP", "RATE")
     spacing_m: Annotated[float, Meta(ge=10, le=50_000)] | None = None
     crs: Annotated[str, Meta(min_length=1, max_length=10_000)] | None = None
-    bounds_m: tuple[Coordinate, Coordinate, Coordinate, Coordinate] | None = None
+    bounds_m: tuple[Coordinate, ...] | None = None
     max_elevation_deg: Annotated[float, Meta(ge=0, le=45)] = 20.0
     max_age_s: Annotated[float, Meta(ge=1, le=1e10)] = 600.0
 

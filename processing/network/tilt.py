@@ -11,11 +11,13 @@ from ..setup import Floats, Setup
 from ..statistics import Doubles, Mask
 from ..sweep import Sweep
 from ..sweep_finder import POINTING, RHI, VERTICAL
+from .grid import Circle
 
 # What every merge reads, if a sweep has it.
 READ = ("DBZH_CORR", "RATE", "FLAGS", "PIA", "QIND", "CBB", "DBZH_CORR_SD", "RATE_SD")
 STEEPEST_DEG = 45.0
 _LEAST_RAYS = 3
+_OFF_LEVEL_DEG, _SAME_LEVEL_DEG = 1.0, 0.25
 # In steps between rays. A wider gap is not bridged.
 _WIDEST_GAP = 2.5
 # Rows that stand for a gap: enough to keep the rays on its two sides apart.
@@ -69,6 +71,11 @@ class Tilt:
         time, azimuth, elevation = np.array(
             [(beam.time, beam.azimuth, beam.elevation) for beam in (ray.beam for ray in rays)]
         ).T
+        level = float(np.median(elevation))
+        # The antenna may still have been on its way.
+        settled = np.flatnonzero(abs(elevation - level) <= _OFF_LEVEL_DEG)
+        if _LEAST_RAYS <= len(settled) < len(rays):
+            rays, time, azimuth = [rays[index] for index in settled], time[settled], azimuth[settled]
         source, centres, edges, step_deg, scanned = _rows(azimuth % 360)
         rows = [rays[index].fields if index >= 0 else {} for index in source.tolist()]
         blank = np.full(first.gates, np.nan, np.float32)
@@ -81,7 +88,6 @@ class Tilt:
             if name in first
         }
         when = float(time.min()), float(time.max())
-        level = float(np.median(elevation))
         return cls(
             first.radar, first.setup, level, *when, centres, edges, step_deg, source >= 0, scanned, fields
         )
@@ -93,6 +99,21 @@ class Tilt:
     @property
     def reach_m(self) -> float:
         return self.setup.first_gate_m + (self.setup.gates - 0.5) * self.setup.gate_spacing_m
+
+    @property
+    def circle(self) -> Circle:
+        return self.setup.site.latitude or 0.0, self.setup.site.longitude or 0.0, self.reach_m
+
+    def repeats(self, other: "Tilt") -> bool:
+        """Whether this has all but a few rays of what another of the same radar has."""
+        if (
+            abs(self.elevation_deg - other.elevation_deg) > _SAME_LEVEL_DEG
+            or other.reach_m > 1.1 * self.reach_m
+        ):
+            return False
+        theirs = (other.azimuth_deg[other.measured] - self.edges_deg[0]) % 360 + self.edges_deg[0]
+        rows = (np.searchsorted(self.edges_deg, theirs, "right") - 1) % len(self.measured)
+        return bool(self.measured[rows].mean() >= 0.99)
 
 
 def _rows(azimuth: Doubles) -> tuple[NDArray[np.intp], Doubles, Doubles, float, Mask]:

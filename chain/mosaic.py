@@ -1,0 +1,158 @@
+"""The merge as the settings ask for it, and over files."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ..archive.mosaic import is_mosaic
+from ..config import network
+from ..config.settings import Settings
+from ..drivers.files import open_file
+from ..drivers.source import Health
+from ..processing.errors import InputError
+from ..processing.network.grid import Circle, Grid
+from ..processing.network.merge import identity, merge
+from ..processing.network.mosaic import Mosaic, Status
+from ..processing.network.tilt import Tilt, obstacle
+from ..processing.sweep import Sweep
+from .mosaic_input import read_sweeps
+
+
+@dataclass
+class Merged:
+    mosaic: Mosaic
+    # A sentence for each thing that was left out.
+    left_out: list[str]
+
+
+def grid_from(settings: network.Mosaic, circles: Sequence[Circle]) -> Grid:
+    """The grid that [mosaic] describes. What it leaves open is made to suit those radars."""
+    if settings.bounds_m is None:
+        return Grid.covering(circles, settings.spacing_m, settings.crs)
+    check_grid(settings)
+    assert settings.crs
+    return Grid.within(settings.crs, settings.bounds_m, settings.spacing_m)
+
+
+def check_grid(settings: network.Mosaic) -> None:
+    """As far as that can be done with no radar."""
+    if settings.bounds_m is not None:
+        west, south, east, north = settings.bounds_m if len(settings.bounds_m) == 4 else (0, 0, 0, 0)
+        if settings.crs is None:
+            raise InputError("mosaic.bounds_m needs mosaic.crs, the projection that its numbers are in")
+        if west >= east or south >= north:
+            raise InputError("mosaic.bounds_m holds no area; write it as [west, south, east, north]")
+    if settings.crs is not None:
+        Grid.within(settings.crs, settings.bounds_m or (0, 0, 1, 1), settings.spacing_m)
+
+
+def unfit(sweep: Sweep, settings: network.Mosaic) -> str | None:
+    """Why a sweep is left out, in words that follow "it is"."""
+    if reason := obstacle(sweep):
+        return reason
+    if sweep.rays[len(sweep.rays) // 2].elevation > settings.max_elevation_deg:
+        return f"above mosaic.max_elevation_deg, {settings.max_elevation_deg:g}°"
+    return None
+
+
+def nearest_in_time(tilts: Iterable[Tilt], time: float | None) -> list[Tilt]:
+    """Without those that a sweep nearer to that time, or else a later one, repeats."""
+    kept: list[Tilt] = []
+    for tilt in sorted(tilts, key=lambda each: -each.time if time is None else abs(each.time - time)):
+        if not any(better.repeats(tilt) for better in kept):
+            kept.append(tilt)
+    return kept
+
+
+def merge_files(
+    paths: Sequence[Path],
+    settings: Settings,
+    time: float | None = None,
+    on_progress: Callable[[float], object] = lambda _: None,
+) -> Merged:
+    """Each radar's sweeps nearest to `time`, or by default its latest."""
+    wanted = settings.mosaic
+    check_grid(wanted)
+    _check_one_place(paths, settings)
+    radars: dict[object, list[Tilt]] = {}
+    passed: Counter[tuple[Path, str]] = Counter()
+    read = 0
+    for index, path in enumerate(paths):
+        if is_mosaic(path):
+            passed[path, ""] += 1
+            continue
+        for sweep in read_sweeps(path, settings):
+            if reason := unfit(sweep, wanted):
+                passed[path, reason] += 1
+                continue
+            tilt, read = Tilt.of(sweep, wanted.fields), read + 1
+            key = identity(tilt.setup.site)
+            radars[key] = nearest_in_time([*radars.get(key, ()), tilt], time)
+        on_progress((index + 1) / (len(paths) + 1))
+    left_out = [_passed_over(*key, count) for key, count in passed.items()]
+    if not radars:
+        reasons = "; ".join(left_out[:3]) or f"{paths[0]} holds no sweep"
+        raise InputError(f"nothing to merge: {reasons}; give files with PPI or sector sweeps")
+    if repeats := read - sum(map(len, radars.values())):
+        rule = "the latest is used; --time chooses another" if time is None else "the nearest in time is used"
+        left_out.append(f"{_sweeps(repeats)} that others of the same radar repeat: {rule}")
+    tilts = _of_one_time(list(radars.values()), time, wanted.max_age_s, left_out)
+    grid = grid_from(wanted, [tilt.circle for tilt in tilts])
+    mosaic = merge(tilts, grid, wanted.method, wanted.fields, time)
+    if (mosaic.status == Status.OUTSIDE).all():
+        raise InputError("no radar reaches the grid; check mosaic.bounds_m and mosaic.crs")
+    return Merged(mosaic, left_out)
+
+
+def _of_one_time(
+    radars: list[list[Tilt]], time: float | None, age_s: float, left_out: list[str]
+) -> list[Tilt]:
+    def company(moment: float) -> tuple[int, float]:
+        return sum(any(abs(tilt.time - moment) <= age_s for tilt in own) for own in radars), moment
+
+    # The time that most radars share, so that one wrong clock doesn't cost all the others.
+    moment = max((max(tilt.time for tilt in own) for own in radars), key=company) if time is None else time
+    kept = []
+    for own in radars:
+        stale = [tilt for tilt in own if abs(tilt.time - moment) > age_s]
+        kept += [tilt for tilt in own if tilt not in stale]
+        if stale:
+            nearest = min(stale, key=lambda tilt: abs(tilt.time - moment))
+            left_out.append(
+                f"{nearest.radar}: {_sweeps(len(stale))} from {_when(nearest.time)}, more than "
+                f"mosaic.max_age_s ({age_s:g} s) from {_when(moment)}"
+            )
+    if not kept:
+        raise InputError(f"no sweep is near --time: {left_out[-1]}; change either")
+    return kept
+
+
+def _check_one_place(paths: Sequence[Path], settings: Settings) -> None:
+    """One site's settings would move every radar to that site."""
+    if settings.radar.latitude is None and settings.radar.longitude is None:
+        return
+    places: dict[object, Path] = {}
+    for path in paths:
+        if not is_mosaic(path) and (first := next(iter(open_file(path, settings, Health()).read()), None)):
+            places.setdefault(identity(first.setup.site)[1:], path)
+        if len(places) > 1:
+            raise InputError(
+                f"radar.latitude and radar.longitude would put {' and '.join(map(str, places.values()))} at "
+                "one place; leave them out, or run xpol process with them on the file that they are for"
+            )
+
+
+def _passed_over(path: Path, reason: str, count: int) -> str:
+    if not reason:
+        return f"{path} is a mosaic already"
+    return f"{path}: {_sweeps(count)}, {'as it is' if count == 1 else 'as each is'} {reason}"
+
+
+def _sweeps(count: int) -> str:
+    return f"{count:,} sweep{'' if count == 1 else 's'}"
+
+
+def _when(time: float) -> str:
+    return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S}"

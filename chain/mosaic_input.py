@@ -1,0 +1,60 @@
+"""Any file or stream of rays as corrected sweeps.
+
+for sweep in read_sweeps(path, settings):      # every sweep, RHIs too
+    if not obstacle(sweep):                    # processing/network/tilt.py
+        mosaic = merge([sweep], grid)
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import asdict, replace
+
+from ..config.settings import Settings
+from ..drivers.files import open_file
+from ..drivers.source import Health
+from ..processing.sweep import Sweep
+from ..processing.values import Measurement, Ray
+from ..stream.gather import Gatherer
+from .labels import Labeller
+from .products import ProductsStage
+from .readings import blaming
+from .signal import SignalStage
+
+# Stronger echo is hail.
+_MOST_RAIN_DBZ = 55.0
+
+
+class Corrector:
+    """One radar's measurements, in order. A ray that has DBZH_CORR keeps its values."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._given = {key: value for key, value in asdict(settings.radar).items() if value is not None}
+        self._signal, self._products = SignalStage(settings), ProductsStage(settings)
+
+    def correct(self, measurement: Measurement) -> Ray:
+        if not (isinstance(measurement, Ray) and "DBZH_CORR" in measurement):
+            moments = self._signal.process(measurement)
+            self._products.prepare(moments.setup.site)
+            return self._products.process(moments)
+        ray, rain = measurement, self._settings.rain
+        if self._given:
+            ray.setup = replace(ray.setup, site=replace(ray.setup.site, **self._given))
+        if "RATE" not in ray:
+            power = 10 ** (np.minimum(ray["DBZH_CORR"], _MOST_RAIN_DBZ) / 10)
+            ray.fields["RATE"] = np.nan_to_num((power / rain.zr_a) ** (1 / rain.zr_b))
+        return ray
+
+
+def read_sweeps(path: Path, settings: Settings) -> Iterator[Sweep]:
+    """Of an IWRF or moment file, with the values that `xpol process` would give if it has no DBZH_CORR."""
+    corrector, labeller, gatherer = Corrector(settings), Labeller(settings.uncertainty), Gatherer()
+    for measurement in open_file(path, settings, Health()).read():
+        with blaming(path):
+            ray = corrector.correct(measurement)
+        # A mosaic says for itself what it lacks.
+        ray.unavailable = {}
+        yield from filter(None, map(gatherer.add, labeller.add(ray)))
+    yield from filter(None, map(gatherer.add, labeller.flush()))
