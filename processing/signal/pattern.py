@@ -87,6 +87,12 @@ def steady(times: bytes, pulsing: Pulsing) -> tuple[bytes, tuple[float, ...]]:
     return times, pulsing.pri_us
 
 
+def forget() -> None:
+    """So that a file's values don't depend on the patterns of the files before it."""
+    _recent.clear()
+    steady.cache_clear()
+
+
 def plan_dwell(
     times_s: Times, fired: NDArray[np.bool_], pulsing: Pulsing, stretch: int | None = None
 ) -> Plan:
