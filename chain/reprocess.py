@@ -3,7 +3,8 @@
 import secrets
 import shutil
 import threading
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,14 +12,17 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
-from msgspec.structs import replace
+from structlog.testing import capture_logs
 
 from ..archive.atomic import cannot_write
+from ..archive.iwrf.notes import settings_of_recording
 from ..archive.lock import alone
+from ..config.load import load_settings, with_values
 from ..config.settings import Settings
 from ..processing.errors import InputError
+from ..processing.signal import pattern
 from .reprocess_plan import Ledger, Stamp, recipe_of, stamp_of
-from .workers import run_each
+from .workers import Finished, run_each
 
 _STAGING = ".reprocess"
 _SHARED = "every worker must see the inputs and the output folder at the same paths"
@@ -33,6 +37,14 @@ class Summary:
     failed: dict[Path, str] = field(default_factory=dict)
     # By input, and then by reason.
     rays_lost: dict[Path, dict[str, int]] = field(default_factory=dict)
+    # How many files gave each.
+    warnings: Counter[str] = field(default_factory=Counter)
+
+
+class _Made(NamedTuple):
+    files: list[Path]
+    rays_lost: dict[str, int]
+    warnings: list[str]
 
 
 class _Job(NamedTuple):
@@ -49,12 +61,17 @@ def reprocess(
     settings: Settings,
     on_progress: Callable[[Summary], object] = lambda _: None,
     *,
+    overrides: Sequence[str] | None = None,
     workers: int | None = None,
     cluster: str | None = None,
 ) -> Summary:
-    """`targets` is the plan: each input, and its output within the folder `output`."""
+    """`targets` is the plan: each input, and its output within the folder `output`.
+
+    If the settings come from no file, `overrides` has their --set words. They then apply over the settings
+    that each raw recording was made with, as in `xpol process`.
+    """
     settings, summary, staging = _anywhere(settings), Summary(), output / _STAGING
-    recipe = recipe_of(settings)
+    recipe = recipe_of(settings, overrides)
     try:
         with alone(output / f"{_STAGING}.lock", f"another reprocess is writing to {output}; wait for it"):
             ledger, run = Ledger(output), staging / secrets.token_hex(4)
@@ -71,11 +88,11 @@ def reprocess(
             on_progress(summary)
             shutil.rmtree(staging, ignore_errors=True)
             run.mkdir(parents=True)
-            work = partial(_process, settings, version("xpoldaq"))
+            work = partial(_process, settings, overrides, version("xpoldaq"))
             try:
                 with closing(run_each(work, jobs, workers=workers, cluster=cluster)) as finishing:
                     for each in finishing:
-                        _conclude(each.item, each.result, each.error, ledger, recipe, summary)
+                        _conclude(each, ledger, recipe, summary)
                         on_progress(summary)
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
@@ -92,10 +109,10 @@ def _anywhere(settings: Settings) -> Settings:
     whole = tuple(
         str(Path(each).expanduser().absolute()) for each in ((dem,) if isinstance(dem, str) else dem)
     )
-    return replace(settings, quality=replace(settings.quality, dem=whole))
+    return with_values(settings, {"quality.dem": whole})
 
 
-def _process(settings: Settings, release: str, job: _Job) -> tuple[list[Path], dict[str, int]]:
+def _process(settings: Settings, overrides: Sequence[str] | None, release: str, job: _Job) -> _Made:
     if version("xpoldaq") != release:
         raise InputError(f"a worker has xpoldaq {version('xpoldaq')}; install {release} there")
     if not job.staging.parent.is_dir():
@@ -104,31 +121,35 @@ def _process(settings: Settings, release: str, job: _Job) -> tuple[list[Path], d
     from .offline import process_file
 
     job.staging.mkdir(exist_ok=True)
-    with _one_file:
-        outcome = process_file(
-            job.source, job.staging / job.target.name, settings, packed=settings.archive.packed
-        )
-    return list(outcome.files), outcome.rays_lost
+    # Warnings go home with the result. A cluster's logs are far away, and each file would repeat them.
+    with _one_file, capture_logs() as logged:
+        if overrides is not None and (recorded := settings_of_recording(job.source)):
+            dem, settings = settings.quality.dem, load_settings(None, overrides, recorded)
+            settings = with_values(settings, {"quality.dem": dem} if dem else {})
+        pattern.forget()
+        target = job.staging / job.target.name
+        outcome = process_file(job.source, target, settings, packed=settings.archive.packed)
+    warnings = {
+        ": ".join(str(each[key]) for key in ("event", "fields", "reason") if key in each)
+        for each in logged
+        if each["log_level"] in ("warning", "error")
+    }
+    return _Made(list(outcome.files), outcome.rays_lost, sorted(warnings))
 
 
-def _conclude(
-    job: _Job,
-    result: tuple[list[Path], dict[str, int]] | None,
-    error: str | None,
-    ledger: Ledger,
-    recipe: str,
-    summary: Summary,
-) -> None:
+def _conclude(finished: Finished[_Job, _Made], ledger: Ledger, recipe: str, summary: Summary) -> None:
+    job, made = finished.item, finished.result
     try:
-        if result is None:
-            raise InputError(error)
-        _publish(job, result[0], ledger, recipe)
+        if made is None:
+            raise InputError(finished.error)
+        _publish(job, made.files, ledger, recipe)
     except InputError as refusal:
         summary.failed[job.source] = str(refusal)
     else:
         summary.processed += 1
-        if result[1]:
-            summary.rays_lost[job.source] = result[1]
+        summary.warnings.update(made.warnings)
+        if made.rays_lost:
+            summary.rays_lost[job.source] = made.rays_lost
     shutil.rmtree(job.staging, ignore_errors=True)
 
 

@@ -17,6 +17,7 @@ from ..archive.catalogue.filters import Filters, locate
 from ..archive.catalogue.search import file_rows, find_files
 from ..archive.catalogue.walk import RADAR_SUFFIXES, named_like_radar, walk
 from ..archive.formats import identify
+from ..config.load import known_key
 from ..config.settings import PROCESSING, Settings
 from ..processing.errors import InputError
 
@@ -45,7 +46,7 @@ def stamp_of(path: Path) -> Stamp | None:
     return status.st_size, status.st_mtime_ns
 
 
-def recipe_of(settings: Settings) -> str:
+def recipe_of(settings: Settings, overrides: Sequence[str] | None) -> str:
     """Changes with whatever shapes an output, but for its input."""
     terrain = []
     if settings.quality.dem:
@@ -53,7 +54,11 @@ def recipe_of(settings: Settings) -> str:
 
         terrain = [stamp_of(each.path) for each in find(settings.quality.dem)]
     sections = [getattr(settings, name) for name in PROCESSING]
-    recipe = msgspec.json.encode([version("xpoldaq"), sections, settings.archive.packed, terrain])
+    # Over a recording's own settings, even a default value is a change.
+    keys = {known_key(each.partition("=")[0], "--set") for each in overrides or ()}
+    given = None if overrides is None else sorted(key for key in keys if key.partition(".")[0] in PROCESSING)
+    stored = settings.archive.packed, settings.archive.site_info, settings.archive.experiment
+    recipe = msgspec.json.encode([version("xpoldaq"), sections, given, stored, terrain])
     return hashlib.sha256(recipe).hexdigest()[:16]
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from multiprocessing.connection import wait
 from typing import Any, Generic, TypeVar
+from uuid import uuid4
 
 from ..processing.errors import InputError
 from ..processing.extras import from_extra
@@ -160,7 +161,7 @@ def _on_cluster(function: Callable[[Any], Any], items: Iterator[Any], address: s
 
         def submit(item: Any) -> Any:
             # Wrapped, or Dask would look inside the item for its own keys and tasks.
-            return client.submit(_Task(function, item), pure=False)
+            return client.submit(_Task(function, item), key=f"xpol-{uuid4()}")
 
         under_way: dict[Any, Any] = {}
         suspects = []

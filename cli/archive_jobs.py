@@ -169,13 +169,28 @@ def reprocess(
                 tenths = 10 * done // len(targets)
                 print(f"{done:,} of {len(targets):,} files", file=sys.stderr)
 
-        summary = again.reprocess(targets, output, settings, show, workers=workers, cluster=cluster)
+        summary = again.reprocess(
+            targets,
+            output,
+            settings,
+            show,
+            overrides=None if config else overrides or (),
+            workers=workers,
+            cluster=cluster,
+        )
     counts = {"processed": summary.processed, "already_done": summary.already_done}
     lines = [f"{output}: {summary.processed:,} processed, {summary.already_done:,} already done"]
     lost = {str(path): reasons for path, reasons in summary.rays_lost.items()}
-    lines += [f"{path}: rays left out: {sum(reasons.values()):,}" for path, reasons in lost.items()]
+    notes = [f"{count:,} × {warning}" for warning, count in summary.warnings.most_common()]
+    notes += [f"{path}: rays left out: {sum(reasons.values()):,}" for path, reasons in lost.items()]
+    lines += notes[:_SHOWN_PROBLEMS]
     problems = {str(path): why.removeprefix(str(path)).lstrip(": ") for path, why in summary.failed.items()}
-    _finish({"output": output, **counts, "rays_lost": lost}, lines, problems, as_json)
+    _finish(
+        {"output": output, **counts, "warnings": summary.warnings, "rays_lost": lost},
+        lines,
+        problems,
+        as_json,
+    )
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import calendar
 import re
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
@@ -34,7 +34,7 @@ _ZONES |= {"jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "
 _ZONES |= {"edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
 _OFFSET = r"(?:utc|gmt)? ?([+-])(\d{1,2})(?::?([0-5]\d))?"
 _CLOCK = (
-    r"(?:(?<=\d)[t_]|(?<![\d:])(?:at )?)(?P<hour>\d{1,2})(?=:| ?[ap]\.?m\b)"
+    r"(?:(?<=\d)[t_]|(?<![\d:])(?:at )?)(?P<hour>\d{1,2})(?:h\b|h(?=z)|(?=:| ?[ap]\.?m\b))"
     r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?)?(?: ?(?P<half>[ap])\.?m\b\.?)?"
 )
 _COMPACT = (
@@ -56,6 +56,8 @@ class _Reading:
     start: datetime
     end: datetime
     moment: datetime | None = None
+    # "day" or "year", if the text leaves that out.
+    lacks: str = ""
 
 
 class _Unclear(Exception):
@@ -82,21 +84,18 @@ def parse_period(
     if len(sides) != 2:
         reading = _checked(text, name, zone, now)
         return Period(reading.start.timestamp(), reading.end.timestamp())
-    first = _checked(sides[0], name, zone, now)
-    start = (first.moment or first.start).timestamp()
-    if re.fullmatch(_CLOCK, sides[1].strip().lower()):
-        # In "17 May 14:00 to 16:00", the end has the start's day and zone.
-        zone, now = first.start.tzinfo or zone, start
-    return _ordered(start, parse_end(sides[1], name=name, zone=zone, now=now), f"{name} {text!r}")
+    return _between((sides[0], name), (sides[1], name), zone, now, f"{name} {text!r}")
 
 
 def period_between(
     since: str | None, until: str | None, *, zone: tzinfo = UTC, now: float | None = None
 ) -> Period:
     """From the options --from and --to, either of which may be absent."""
-    start = Period().start if since is None else parse_time(since, name="--from", zone=zone, now=now)
-    end = Period().end if until is None else parse_end(until, name="--to", zone=zone, now=now)
-    return _ordered(start, end, f"--from {since!r} --to {until!r}")
+    if since is None:
+        return Period() if until is None else Period(end=parse_end(until, name="--to", zone=zone, now=now))
+    if until is None:
+        return Period(parse_time(since, name="--from", zone=zone, now=now))
+    return _between((since, "--from"), (until, "--to"), zone, now, f"--from {since!r} --to {until!r}")
 
 
 def parse_zone(text: str, *, name: str = "the zone") -> tzinfo:
@@ -111,7 +110,25 @@ def iso_time(seconds: float, zone: tzinfo = UTC, timespec: str = "seconds") -> s
     return datetime.fromtimestamp(seconds, zone).isoformat(timespec=timespec).replace("+00:00", "Z")
 
 
-def _ordered(start: float, end: float, what: str) -> Period:
+def _between(
+    since: tuple[str, str], until: tuple[str, str], zone: tzinfo, now: float | None, what: str
+) -> Period:
+    """Each end is its text and its name. One that leaves out its day or its year takes the other's."""
+    first, last = _checked(*since, zone, now), _checked(*until, zone, now)
+    if last.lacks == "day":
+        for days in (1, 0):
+            day = first.start + timedelta(days=days)
+            that = _checked(*until, day.tzinfo or zone, day.timestamp())
+            last = that if days or that.start > first.start else last
+    elif last.lacks == "year":
+        eve = first.start + relativedelta(years=1, days=-1)
+        last = _checked(*until, zone, eve.timestamp())
+        # "17 May to May", or a typing slip in "17 May to 15 May", is not a year.
+        if (last.start.month, last.start.year) == (first.start.month, first.start.year + 1):
+            last = _checked(*until, zone, first.start.timestamp())
+    elif first.lacks == "year":
+        first = _checked(*since, zone, last.end.timestamp() - 1)
+    start, end = (first.moment or first.start).timestamp(), (last.moment or last.end).timestamp()
     if end <= start:
         raise InputError(f"{what}: it doesn't end after it starts; give the earlier time first")
     return Period(start, end)
@@ -152,22 +169,24 @@ def _read(text: str, zone: tzinfo, now: float) -> _Reading:
         return _at(datetime.fromtimestamp(float(text.lstrip("@")), UTC), "second")
     if compact := re.match(_COMPACT, text):
         year, month, day, hour, minute, second = compact.groups()
-        clock = f"{hour}:{minute or '00'}" + (f":{second}" if second else "")
+        clock = ":".join(filter(None, (hour, minute, second))) if minute else f"{hour}h"
         text = f"{year}-{month}-{day} {clock}{text[compact.end() :]}"
     if named := re.search(r"[ \[(]([a-z]+/[a-z_/+-]+\d*|utc|gmt)[\])]?$", text):
         zone, text = _zone(named[1]), text[: named.start()].strip()
+    if relative := _relative(text, datetime.fromtimestamp(now, zone)):
+        return relative
     found = re.search(_CLOCK, text)
     if not found:
-        return _relative(text, datetime.fromtimestamp(now, zone)) or _date(text, zone, now)
+        return _date(text, zone, now)
     before, after = text[: found.start()], text[found.end() :].strip()
     stated = re.match(rf"({_OFFSET}|z|[a-z]{{1,4}}t|utc)\b", after)
     if stated and stated[1] not in ("oct", "sept", "sat"):
         zone, after = _zone(stated[1]), after[stated.end() :]
-    words = f"{before} {after}".strip(" ,").removeprefix("on ") or "today"
-    day = _relative(words, datetime.fromtimestamp(now, zone)) or _date(words, zone, now)
+    words = f"{before} {after}".strip(" ,").removeprefix("on ").removeprefix("the ")
+    day = _relative(words or "today", datetime.fromtimestamp(now, zone)) or _date(words, zone, now)
     if day.start + relativedelta(days=1) != day.end:
         raise _Unclear(f"it has a time of day, but no day; {_FORMS}")
-    return _on_day(day.start, found)
+    return replace(_on_day(day.start, found), lacks=day.lacks if words else "day")
 
 
 def _on_day(day: datetime, clock: re.Match[str]) -> _Reading:
@@ -251,8 +270,12 @@ def _date(text: str, zone: tzinfo, now: float) -> _Reading:
     month, day, today = given.get("M", 1), given.get("n", 1), datetime.fromtimestamp(now, zone)
     # With no year, it is the latest that has begun.
     year = given.get("Y", today.year - ((month, day) > (today.month, today.day)))
+    while "Y" not in given and (month, day) == (2, 29) and not calendar.isleap(year):
+        year -= 1
     unit = "day" if "n" in given else "month" if "M" in given else "year"
-    return _whole(datetime(year, month, day, tzinfo=zone), unit)
+    return replace(
+        _whole(datetime(year, month, day, tzinfo=zone), unit), lacks="" if "Y" in given else "year"
+    )
 
 
 def _month(word: str) -> int:

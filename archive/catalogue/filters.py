@@ -47,7 +47,7 @@ def locate(folder: Path) -> tuple[Path, str]:
 def files_where(database: sqlite3.Connection, filters: Filters, *, parts: bool) -> Sql:
     """The FROM and WHERE clauses for the files, `f`, and if asked for their matching parts, `p`."""
     when = _when(database, filters.period)
-    ways = {"files_by_time": when}
+    ways = {}
     for index, column, values in (
         ("files_by_radar", "radar", filters.radars),
         ("files_by_mode", "mode", filters.modes),
@@ -56,6 +56,8 @@ def files_where(database: sqlite3.Connection, filters: Filters, *, parts: bool) 
     ):
         if values:
             ways[index] = [Sql(f"f.{column} IN ({', '.join('?' * len(values))})", values), *when]
+    # Each of those has the time in it too.
+    ways = ways or {"files_by_time": when}
     if filters.min_dbz is not None:
         ways["files_by_dbz"] = [Sql("f.peak_dbz >= ?", (filters.min_dbz,))]
     if filters.min_mm_h is not None:
@@ -109,13 +111,14 @@ def _narrowest(database: sqlite3.Connection, ways: dict[str, list[Sql]]) -> str:
     """
     limit = 1_000
     while len(ways) > 1:
-        counts = {}
+        best, fewest = None, limit
         for index, terms in ways.items():
             where = _all_of(terms)
-            rows = f"SELECT 1 FROM files f INDEXED BY {index} WHERE {where.text} LIMIT {limit}"
-            (counts[index],) = database.execute(f"SELECT count(*) FROM ({rows})", where.values).fetchone()
-        best = min(counts, key=counts.__getitem__)
-        if counts[best] < limit:
+            rows = f"SELECT 1 FROM files f INDEXED BY {index} WHERE {where.text} LIMIT {fewest}"
+            (count,) = database.execute(f"SELECT count(*) FROM ({rows})", where.values).fetchone()
+            if count < fewest:
+                best, fewest = index, count
+        if best:
             return best
-        limit *= 8
+        limit *= 4
     return next(iter(ways))
