@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from itertools import accumulate, islice
@@ -12,83 +12,40 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from ..processing.fields import attributes, in_table_order
+from ..processing.fields import attributes
 from ..processing.geometry import SPEED_OF_LIGHT_M_S
 from ..processing.sweep import SYSTEMATIC, prt_mode, range_attributes, stack
 from ..processing.values import Ray
+from .per_ray import INSTRUMENT, PER_RAY
 from .volume import Volume
 
 # Of what we add to CfRadial, stored as `xpoldaq_format`. docs/files.md describes it.
 FORMAT = 1
 FILL = -9999.0
+_PACKED_FILL = -32_768
 _TEXT = 32
 _BATCH_VALUES = 1 << 17
-_INSTRUMENT = {"meta_group": "instrument_parameters"}
-
-
-def _pri_s(ray: Ray) -> float | None:
-    pris = ray.setup.pulsing.pri_us
-    return pris[0] * 1e-6 if pris else None
-
-
-def _pri_ratio(ray: Ray) -> float | None:
-    pris = ray.setup.pulsing.pri_us
-    return pris[0] / pris[-1] if pris else None
-
-
-def _scaled(value: float | None, factor: float) -> float | None:
-    return None if value is None else value * factor
-
-
-# One value a ray: its type, unit, long name, other attributes, and where it comes from.
-# fmt: off
-_PER_RAY: dict[str, tuple[str, str, str, Mapping[str, str], Callable[[Ray], float | None]]] = {
-    "azimuth": ("f4", "degrees", "azimuth from true north", {"standard_name": "ray_azimuth_angle"},
-                lambda ray: ray.azimuth),
-    "elevation": ("f4", "degrees", "elevation above the horizontal", {"standard_name": "ray_elevation_angle"},
-                  lambda ray: ray.elevation),
-    "antenna_transition": ("i1", "1", "1 while the antenna moves between sweeps", {},
-                           lambda ray: ray.transition),
-    "nyquist_velocity": ("f4", "m/s", "unambiguous velocity", _INSTRUMENT, lambda ray: ray.nyquist),
-    "prt": ("f4", "seconds", "the shorter pulse repetition time", _INSTRUMENT, _pri_s),
-    "prt_ratio": ("f4", "1", "the shorter pulse repetition time over the longer", _INSTRUMENT, _pri_ratio),
-    "unambiguous_range": ("f4", "meters", "unambiguous range", _INSTRUMENT,
-                          lambda ray: _scaled(_pri_s(ray), SPEED_OF_LIGHT_M_S / 2)),
-    "pulse_width": ("f4", "seconds", "length of the pulse", _INSTRUMENT,
-                    lambda ray: _scaled(ray.setup.pulsing.pulse_length_m, 2 / SPEED_OF_LIGHT_M_S)),
-    "n_samples": ("i4", "1", "pulses in the dwell", _INSTRUMENT, lambda ray: ray.pulses),
-    "misfires": ("i4", "1", "pulses left out for want of a transmit sample", {},
-                 lambda ray: None if ray.pulses is None else ray.misfires),
-    "interference": ("i4", "1", "pulses that another radar hit", {},
-                     lambda ray: None if ray.pulses is None else ray.interference),
-    "estimated_noise_dbm_hc": ("f4", "dBm", "noise taken from H", {}, lambda ray: ray.noise_h_dbm),
-    "estimated_noise_dbm_vc": ("f4", "dBm", "noise taken from V", {}, lambda ray: ray.noise_v_dbm),
-    "system_phidp": ("f4", "degrees", "system offset taken from PHIDP", {}, lambda ray: ray.system_phidp_deg),
-    "freezing_level": ("f4", "meters", "freezing level above sea level", {},
-                       lambda ray: ray.freezing_level_m),
-    "attenuation_alpha": ("f4", "dB/degree", "two-way loss for each degree of PHIDP", {},
-                          lambda ray: ray.alpha_db_per_deg),
-}
-# fmt: on
 _REQUIRED = ("azimuth", "elevation", "antenna_transition")
 
 
 def write_cfradial(
-    path: Path, volume: Volume, rays: Iterator[Ray], provenance: Mapping[str, str]
+    path: Path, volume: Volume, provenance: Mapping[str, str], *, packed: bool
 ) -> Iterator[int]:
     """Yields the number of rays written, batch by batch."""
     gates = volume.setup.gates
     size = min(max(_BATCH_VALUES // gates, 1), 360, volume.rays)
     epoch = math.floor(volume.by_time[0].earliest)
-    fields = {name: unit for stretch in volume.as_given for name, unit in stretch.fields.items()}
+    fields, steps = volume.fields, volume.steps() if packed else {}
+    rays = (ray for stretch in volume.by_time for ray in stretch.read())
     with netCDF4.Dataset(path, "w", format="NETCDF4") as file:
-        _describe(file, volume, fields, provenance)
+        _describe(file, volume, provenance)
+        _add_calibration(file, volume)
         _add_sweeps(file, volume)
         time = _variable(
             file, "time", "f8", ("time",), f"seconds since {_iso(epoch)}", "time at the dwell's centre"
         )
         time.setncatts({"standard_name": "time", "calendar": "standard"})
-        planes = {name: _add_field(file, name, fields, (size, gates)) for name in in_table_order(fields)}
+        planes = {name: _add_field(file, name, fields, (size, gates), steps.get(name)) for name in fields}
         start = 0
         while batch := list(islice(rays, size)):
             rows = slice(start, start + len(batch))
@@ -96,22 +53,17 @@ def write_cfradial(
             _add_ray_values(file, batch, rows)
             for name, plane in planes.items():
                 values = stack(batch, name, gates)
-                plane[rows] = np.where(
-                    np.isfinite(values), values, np.float32(0 if name == "FLAGS" else FILL)
-                )
+                if name in steps:
+                    values = np.rint(values / np.float32(steps[name]))
+                plane[rows] = np.where(np.isfinite(values), values, getattr(plane, "_FillValue", 0))
             start = rows.stop
             yield len(batch)
 
 
-def _describe(
-    file: netCDF4.Dataset, volume: Volume, fields: Mapping[str, str], provenance: Mapping[str, str]
-) -> None:
-    setup, site = volume.setup, volume.setup.site
-    unavailable = {
-        name: why for each in volume.as_given for name, why in each.unavailable.items() if name not in fields
-    }
+def _describe(file: netCDF4.Dataset, volume: Volume, provenance: Mapping[str, str]) -> None:
+    setup, site, unavailable = volume.setup, volume.setup.site, volume.unavailable
     texts = {
-        "Conventions": "CF/Radial instrument_parameters radar_parameters",
+        "Conventions": "CF/Radial instrument_parameters radar_parameters radar_calibration",
         "version": "1.4",
         "title": "Radar moments",
         "institution": "",
@@ -150,7 +102,7 @@ def _describe(
     if site.frequency_ghz is not None:
         file.createDimension("frequency", 1)
         frequency = _variable(file, "frequency", "f8", ("frequency",), "s-1", "transmitted frequency")
-        frequency.setncatts(_INSTRUMENT)
+        frequency.setncatts(INSTRUMENT)
         frequency[:] = site.frequency_ghz * 1e9
     if site.beamwidth_deg is not None:
         for name in ("radar_beam_width_h", "radar_beam_width_v"):
@@ -160,6 +112,34 @@ def _describe(
     ranges = file.createVariable("range", "f4", ("range",))
     ranges.setncatts(range_attributes(setup))
     ranges[:] = setup.range_m
+
+
+def _add_calibration(file: netCDF4.Dataset, volume: Volume) -> None:
+    setup, given = volume.setup, volume.setup.calibration
+    stated: dict[str, tuple[str, str, float]] = {}
+    for channel in "hv":
+        offset_db, noise_dbm = getattr(given, f"offset_{channel}_db"), getattr(given, f"noise_{channel}_dbm")
+        if offset_db is not None and noise_dbm is not None:
+            stated |= {
+                f"radar_constant_{channel}": ("dB", "dBZ at 1 km for 0 dBm received", offset_db),
+                f"noise_{channel}c": ("dBm", "noise, as calibrated", noise_dbm),
+                f"base_dbz_1km_{channel}c": (
+                    "dBZ",
+                    "reflectivity at 1 km for 0 dB SNR",
+                    offset_db + noise_dbm,
+                ),
+            }
+    if not stated:
+        return
+    if "noise_hc" in stated and "noise_vc" in stated:
+        stated["zdr_correction"] = "dB", "added to the ratio of the signal powers", given.zdr_db
+    if length_m := setup.pulsing.pulse_length_m:
+        stated["pulse_width"] = "seconds", "length of the pulse", 2 * length_m / SPEED_OF_LIGHT_M_S
+    file.createDimension("r_calib", 1)
+    for name, (units, meaning, value) in stated.items():
+        variable = _variable(file, f"r_calib_{name}", "f4", ("r_calib",), units, meaning)
+        variable.meta_group = "radar_calibration"
+        variable[:] = value
 
 
 def _add_sweeps(file: netCDF4.Dataset, volume: Volume) -> None:
@@ -187,21 +167,26 @@ def _add_sweeps(file: netCDF4.Dataset, volume: Volume) -> None:
             variable[:] = [FILL if each is None else each for each in stated]
     if any(each.setup.pulsing.pri_us for each in sweeps):
         modes = [prt_mode(each.setup.pulsing) for each in sweeps]
-        _add_text(file, "prt_mode", ("sweep",), modes).setncatts(_INSTRUMENT)
+        _add_text(file, "prt_mode", ("sweep",), modes).setncatts(INSTRUMENT)
 
 
-def _add_field(file: netCDF4.Dataset, name: str, units: Mapping[str, str], chunk: tuple[int, int]) -> Any:
-    taken = name in file.variables or name in _PER_RAY
+def _add_field(
+    file: netCDF4.Dataset, name: str, units: Mapping[str, str], chunk: tuple[int, int], step: float | None
+) -> Any:
+    taken = name in file.variables or name in PER_RAY
     plane = file.createVariable(
         f"{name}_field" if taken else name.replace("/", "_"),
-        "i4" if name == "FLAGS" else "f4",
+        "i4" if name == "FLAGS" else "i2" if step else "f4",
         ("time", "range"),
         compression="zlib",
         complevel=1,
         chunksizes=chunk,
         # With a fill value, xarray would turn the flags into floats.
-        fill_value=False if name == "FLAGS" else FILL,
+        fill_value=False if name == "FLAGS" else _PACKED_FILL if step else FILL,
     )
+    if step:
+        plane.setncatts({"scale_factor": np.float32(step), "add_offset": np.float32(0)})
+    plane.set_auto_maskandscale(False)
     # Chunks are written whole and once, so a cache would only grow with the file.
     plane.set_var_chunk_cache(size=1, nelems=1)
     plane.setncatts({**attributes(name, units, beside=units), "coordinates": "elevation azimuth range"})
@@ -210,7 +195,7 @@ def _add_field(file: netCDF4.Dataset, name: str, units: Mapping[str, str], chunk
 
 def _add_ray_values(file: netCDF4.Dataset, rays: Sequence[Ray], rows: slice) -> None:
     """A variable is made when a ray first has a value for it."""
-    for name, (kind, units, long_name, more, get) in _PER_RAY.items():
+    for name, (kind, units, long_name, more, get) in PER_RAY.items():
         values = [get(ray) for ray in rays]
         if all(value is None for value in values):
             continue

@@ -1,6 +1,6 @@
-"""Where the rays of one input go: one CfRadial file, or numbered ones if its sweeps can't share."""
+"""Where the rays of one input go: one CfRadial or ODIM file, or numbered ones if its sweeps can't share."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
@@ -10,18 +10,37 @@ from ..processing.sweep_finder import SweepEnd
 from ..processing.values import Ray
 from .atomic import cannot_write, whole_or_absent
 from .cfradial import write_cfradial
-from .spool import Spool
+from .spool import Spool, Stretch
 from .volume import Volume, share_out
 
 MAX_FILES = 1_000
+_ODIM = (".h5", ".hdf5", ".hdf")
+
+
+def volumes_for(suffix: str, stretches: Iterable[Stretch]) -> list[Volume]:
+    """An ODIM file holds RHIs or other sweeps, but not both."""
+    return share_out(stretches, rhi_apart=suffix.lower() in _ODIM)
+
+
+def write(
+    path: Path, suffix: str, volume: Volume, attributes: Mapping[str, str], *, packed: bool
+) -> Iterator[int]:
+    """In the format that the suffix names. Yields the number of rays written, batch by batch."""
+    if suffix.lower() in _ODIM:
+        # Imported here, so that writing CfRadial doesn't load a second copy of HDF5.
+        from .odim import write_odim
+
+        return write_odim(path, volume, attributes, packed=packed)
+    return write_cfradial(path, volume, attributes, packed=packed)
 
 
 class Output:
-    def __init__(self, target: Path, attributes: Mapping[str, str], *, keep: Path) -> None:
+    def __init__(
+        self, target: Path, attributes: Mapping[str, str], *, keep: Path, packed: bool = False
+    ) -> None:
         """`keep` is the input, which is never written over."""
-        self._target, self._attributes, self._keep = target, attributes, keep
-        if target.suffix.lower() in (".h5", ".hdf5", ".hdf"):
-            raise InputError(f"{target}: ODIM_H5 can't be written; name the output .nc for CfRadial")
+        self._target, self.attributes, self._keep = target, attributes, keep
+        self._packed = packed
         try:
             self._spool = Spool(self._path(0).parent)
         except OSError as error:
@@ -44,17 +63,16 @@ class Output:
 
     def finish(self, on_progress: Callable[[float], object]) -> dict[Path, Volume]:
         """Write every file, and only then give them their names."""
-        volumes = share_out(self._spool.stretches)
+        volumes = volumes_for(self._target.suffix, self._spool.stretches)
         if len(volumes) > MAX_FILES:
-            raise InputError(f"{self._keep} would take more than {MAX_FILES:,} CfRadial files; split it")
+            raise InputError(f"{self._keep} would take more than {MAX_FILES:,} files; split it")
         files = {self._path(index): volume for index, volume in enumerate(volumes)}
         total, done = sum(volume.rays for volume in volumes), 0
         with ExitStack() as stack:
             for path, volume in files.items():
                 temporary = stack.enter_context(whole_or_absent(path))
-                rays = (ray for stretch in volume.by_time for ray in self._spool.read(stretch))
                 try:
-                    for count in write_cfradial(temporary, volume, rays, self._attributes):
+                    for count in write(temporary, path.suffix, volume, self.attributes, packed=self._packed):
                         done += count
                         on_progress(done / total)
                 except RuntimeError as error:

@@ -9,6 +9,9 @@ from msgspec import Struct
 
 from ..config.settings import PROCESSING, Settings
 
+# The history of a file that the service wrote.
+BY_SERVICE = "xpol run"
+
 
 class Description(Struct, frozen=True):
     """The members of the thesis's Table 4.2 that the rays themselves don't show. None is "not known"."""

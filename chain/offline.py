@@ -1,17 +1,19 @@
-"""The chain over one file, to CfRadial."""
+"""The chain over one file, to CfRadial or ODIM."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-import msgspec
+from msgspec.structs import replace
 
 from ..archive.output import Output
+from ..archive.provenance import Provenance, read_provenance
 from ..archive.volume import Volume
-from ..config.settings import PROCESSING, Settings
+from ..config.settings import Settings
 from ..drivers.files import open_file
 from ..drivers.source import Health
 from ..processing.errors import InputError
+from ..processing.values import Dwell
 from .labels import Labeller
 from .products import ProductsStage
 from .signal import SignalStage
@@ -37,21 +39,26 @@ def process_file(
     reader = open_file(path, settings, health)
     signal, products = SignalStage(settings), ProductsStage(settings)
     labeller = Labeller(settings.uncertainty)
-    provenance = {
-        "history": f"xpol process {path.name}",
-        "xpoldaq_settings": msgspec.json.encode(
-            {name: getattr(settings, name) for name in PROCESSING}
-        ).decode(),
-    }
-    with Output(target, provenance, keep=path) as output:
+    mode, from_pulses = None, False
+    with Output(target, {}, keep=path, packed=packed) as output:
         for measurement in reader.read():
             try:
                 moments = signal.process(measurement)
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
+            mode, from_pulses = moments.setup.pulsing.mode, isinstance(measurement, Dwell)
             products.prepare(moments.setup.site)
             output.add(labeller.add(products.process(moments)))
             on_progress(0.7 * reader.progress)
         output.add(labeller.flush())
+        source = (read_provenance(path) or Provenance()).description
+        description = replace(
+            source,
+            site_info=settings.archive.site_info or source.site_info,
+            experiment=settings.archive.experiment or source.experiment,
+            mode=mode if from_pulses else source.mode,
+            clutter_filter=settings.clutter.filter if from_pulses else source.clutter_filter,
+        )
+        output.attributes = Provenance.of(f"xpol process {path.name}", settings, description).attributes()
         files = output.finish(lambda share: on_progress(0.7 + 0.3 * share))
     return Outcome(files, labeller.misfires, dict(health.lost))

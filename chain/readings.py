@@ -1,13 +1,13 @@
 """Any file's rays, for the commands that measure a radar."""
 
-import json
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from ..archive.formats import identify
+from ..archive.provenance import read_provenance
 from ..config.settings import Settings
 from ..drivers.files import open_file
 from ..drivers.source import Health
@@ -68,16 +68,11 @@ def bias_removed(paths: list[Path], settings: Settings, key: str) -> float:
 
 
 def _bias_removed(path: Path, settings: Settings, key: str) -> float:
-    kind = identify(path)
-    if kind == "iwrf":
+    if identify(path) == "iwrf":
         return float(getattr(settings.calibration, key))
-    if kind == "cfradial1":
-        import netCDF4
-
-        # Only our own files say.
-        with (
-            suppress(AttributeError, KeyError, OSError, TypeError, ValueError),
-            netCDF4.Dataset(path) as file,
-        ):
-            return float(json.loads(file.xpoldaq_settings)["calibration"][key])
-    return 0.0
+    # Only our own files say.
+    return (
+        float(getattr(next(open_file(path, settings, Health()).read()), key))
+        if read_provenance(path)
+        else 0.0
+    )

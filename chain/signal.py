@@ -31,7 +31,7 @@ class SignalStage:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self._noise = NoiseTracker()
+        self.noise = NoiseTracker()
 
     def process(self, measurement: Measurement) -> Ray:
         settings = self.settings
@@ -43,16 +43,16 @@ class SignalStage:
             ray = replace(value, fields=value.fields | {"FLAGS": flag_non_weather(value.fields, setup)})
         else:
             ray = self._moments(value)
-        inverted = {"VRADH": settings.calibration.invert_velocity, "PHIDP": settings.calibration.invert_phidp}
-        ray.fields |= {name: -ray[name] for name, wanted in inverted.items() if wanted and name in ray}
-        return without_biases(ray, settings.calibration.dbzh_bias_db, settings.calibration.zdr_bias_db)
+        return _calibrated(ray, settings.calibration)
 
     def _moments(self, value: Dwell | Covariances) -> Ray:
         settings, wanted, calibration = self.settings, self.settings.moments, value.setup.calibration
         polarimetric = (value.v if isinstance(value, Dwell) else value.power_v) is not None
         noise_dbm = calibration.of("h")[1], calibration.of("v" if polarimetric else "h")[1]
+        if isinstance(value, Dwell) and value.noise_memory:
+            self.noise.resume(value.noise_memory)
         if tracking := settings.calibration.noise == "auto":
-            noise_dbm = self._noise.running(noise_dbm)
+            noise_dbm = self.noise.running(noise_dbm)
 
         if isinstance(value, Dwell):
             value.setup = replace(value.setup, pulsing=_pulsing(value, settings))
@@ -62,7 +62,7 @@ class SignalStage:
         else:
             cleaning, measured, gain_db = None, replace(value, flags=censor.saturated_means(value)), 0.0
         if tracking:
-            noise_dbm = self._noise.update(measured, gain_db)
+            noise_dbm = self.noise.update(measured, gain_db)
         noise_h, noise_v = noise_dbm[0] + gain_db, noise_dbm[1] + gain_db
         measured.setup = replace(
             value.setup, calibration=replace(calibration, noise_h_dbm=noise_h, noise_v_dbm=noise_v)
@@ -94,6 +94,15 @@ class SignalStage:
         # The ray has its own noise apart, and goes on with the calibration as it was given.
         ray.setup = value.setup
         return ray
+
+
+def _calibrated(ray: Ray, given: sections.Calibration) -> Ray:
+    """One of our own files says what it has had already, so that nothing is applied twice."""
+    for name, wanted in (("VRADH", given.invert_velocity), ("PHIDP", given.invert_phidp)):
+        if wanted and name in ray and name not in ray.inverted:
+            ray.fields[name], ray.inverted = -ray[name], (*ray.inverted, name)
+    dbzh_db, zdr_db = given.dbzh_bias_db or ray.dbzh_bias_db, given.zdr_bias_db or ray.zdr_bias_db
+    return without_biases(ray, dbzh_db - ray.dbzh_bias_db, zdr_db - ray.zdr_bias_db)
 
 
 def _sampling(times_s: pattern.Times, measured: Covariances) -> Sampling:

@@ -1,10 +1,12 @@
 """xpol config"""
 
 import json
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..processing.errors import InputError
 from .options import ConfigFile, Overrides, settings_from
 
 app = typer.Typer(no_args_is_help=True, help="Check or print the settings.", rich_markup_mode=None)
@@ -47,8 +49,24 @@ def check(
 
 
 @app.command()
-def show(config: ConfigFile = None, overrides: Overrides = None) -> None:
+def show(
+    config: ConfigFile = None,
+    overrides: Overrides = None,
+    recorded: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Start from the settings that this file of ours was made with."),
+    ] = None,
+) -> None:
     """Print the settings as TOML, with every default. Secrets are hidden."""
-    from ..config.load import to_toml
+    from ..config.load import load_settings, to_toml
 
-    print(to_toml(settings_from(config, overrides)))
+    settings = settings_from(config, overrides)
+    if recorded:
+        from ..archive.formats import identify
+        from ..archive.provenance import read_provenance
+
+        identify(recorded)
+        if (provenance := read_provenance(recorded)) is None:
+            raise InputError(f"{recorded} holds no settings; name a file that xpol run or xpol process wrote")
+        settings = load_settings(config, overrides or (), provenance.settings)
+    print(to_toml(settings))

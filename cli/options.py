@@ -63,10 +63,20 @@ def loading() -> Iterator[None]:
         gc.enable()
 
 
-def settings_from(config: Path | None, overrides: list[str] | None) -> "Settings":
+def settings_from(config: Path | None, overrides: list[str] | None, source: Path | None = None) -> "Settings":
     """Also starts the logs."""
-    from ..config.load import load_settings
     from ..daemon.logs import configure_logs
 
     configure_logs()
+    return read_settings(config, overrides, source)
+
+
+def read_settings(config: Path | None, overrides: list[str] | None, source: Path | None = None) -> "Settings":
+    """With no settings file, a source that is one of our raw recordings brings its own settings."""
+    from ..config.load import load_settings
+
+    if source and not config:
+        from ..archive.iwrf.notes import settings_of_recording
+
+        return load_settings(None, overrides or (), settings_of_recording(source))
     return load_settings(config, overrides or ())

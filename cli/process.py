@@ -14,22 +14,29 @@ def process(
         Path, typer.Argument(metavar="INPUT", help="IWRF pulses, or moments in a format that xradar opens.")
     ],
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="OUT.nc", help="The CfRadial file to write.")
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT.nc",
+            help="The file to write: ODIM_H5 if it is named .h5, else CfRadial.",
+        ),
     ],
     config: ConfigFile = None,
     overrides: Overrides = None,
 ) -> None:
-    """Run the chain over a file, and write CfRadial 1.4."""
+    """Run the chain over a file, and write CfRadial 1.4 or ODIM_H5."""
     # As Ctrl-C does, so that no temporary file is left.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    settings = settings_from(config, overrides)
+    settings = settings_from(config, overrides, path)
     from ..chain.offline import process_file
     from .progress import progress_bar
 
     with progress_bar(path.name) as advance:
         outcome = process_file(path, output, settings, advance)
     if len(outcome.files) > 1:
-        print("Sweeps whose gates differ, or whose times overlap, can't share a CfRadial file. They are in:")
+        print("Sweeps whose gates differ, or whose times overlap, can't share a file.", end=" ")
+        print("Nor can RHIs and other sweeps in ODIM. They are in:")
     for file, volume in outcome.files.items():
         sweeps, rays = _count(len(volume.sweeps), "sweep"), _count(volume.rays, "ray")
         gates = f"{_count(volume.setup.gates, 'gate')} of {volume.setup.gate_spacing_m:.4g} m"

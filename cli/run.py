@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .options import ConfigFile, Overrides, loading, settings_from
+from .options import ConfigFile, Overrides, loading, read_settings, settings_from
 
 
 def run(
@@ -21,19 +21,23 @@ def run(
     from ..daemon.signals import exit_on_signal, reloading, stop_event
 
     exit_on_signal()
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    for each in (signal.SIGHUP, signal.SIGUSR1):
+        signal.signal(each, signal.SIG_IGN)
     words = [*(overrides or ()), *([f"source.url={source}"] if source else ())]
-    settings = settings_from(config, words)
+    url = settings_from(config, words).source.url
     with loading():
-        from ..config.load import load_settings
         from ..daemon.preflight import preflight
         from ..daemon.service import Service
+        from ..drivers.open import file_path, network_address
 
+    replayed = file_path(url) if url and not network_address(url) else None
+    settings = read_settings(config, words, replayed)
     preflight(settings)
 
     async def serve() -> None:
         service = Service(settings)
-        async with reloading(lambda: service.reload(lambda: load_settings(config, words))):
+        asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, service.capture)
+        async with reloading(lambda: service.reload(lambda: read_settings(config, words, replayed))):
             await service.run(stop_event())
 
     asyncio.run(serve())

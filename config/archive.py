@@ -7,7 +7,6 @@ from msgspec import Meta
 from .section import Section
 
 Text = Annotated[str, Meta(max_length=1_000)]
-Gigabytes = Annotated[float, Meta(ge=0, le=1e9)]
 Megabytes = Annotated[float, Meta(ge=0.01, le=1e6)]
 
 
@@ -20,14 +19,14 @@ class Archive(Section, frozen=True):
     max_rays: Annotated[int, Meta(ge=1, le=1_000_000)] = 100_000
     max_mb: Megabytes = 1_000.0
     max_seconds: Annotated[float, Meta(ge=1, le=86_400)] = 900.0
-    raw: Literal["off", "always", "rain"] = "off"
+    raw: Literal["off", "command", "rain", "always"] = "off"
     raw_before_s: Annotated[float, Meta(ge=0, le=600)] = 5.0
     raw_after_s: Annotated[float, Meta(ge=0, le=86_400)] = 60.0
     raw_rain_dbz: Annotated[float, Meta(ge=-30, le=80)] = 40.0
     raw_rain_km: Annotated[float, Meta(ge=0, le=100)] = 1.0
     raw_max_mb: Megabytes = 1_000.0
     buffer_mb: Annotated[int, Meta(ge=1, le=65_536)] = 256
-    quota_gb: Gigabytes | None = None
-    min_free_gb: Gigabytes = 1.0
+    quota_gb: Annotated[float, Meta(ge=0.001, le=1e9)] | None = None
+    min_free_gb: Annotated[float, Meta(ge=0, le=1e9)] = 1.0
     site_info: Text = ""
     experiment: Text = ""

@@ -17,7 +17,7 @@ from msgspec.structs import replace
 from ..processing.errors import InputError
 from .documents import describe, read_toml
 from .secrets import HIDDEN, SECRET_KEYS, public
-from .settings import Settings
+from .settings import PROCESSING, Settings
 
 log = structlog.get_logger()
 
@@ -29,8 +29,16 @@ KEYS: dict[str, Any] = {
 }
 
 
-def load_settings(path: Path | None = None, overrides: Sequence[str] = ()) -> Settings:
+def load_settings(
+    path: Path | None = None, overrides: Sequence[str] = (), recorded: Mapping[str, Any] | None = None
+) -> Settings:
+    """`recorded` has the sections that a recording was made with. Keys of a later release are passed over."""
     values = {} if path is None else _from_file(path)
+    for key in KEYS.keys() - values.keys():
+        section, _, name = key.partition(".")
+        table = recorded.get(section) if recorded and section in PROCESSING else None
+        if isinstance(table, dict) and table.get(name) is not None:
+            values[key] = _checked(key, table[name], "the recording's settings")
     for override in overrides:
         name, equals, text = override.partition("=")
         if not equals:

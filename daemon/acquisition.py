@@ -27,6 +27,7 @@ class Acquisition:
         self._clock_offsets: deque[float] = deque(maxlen=50)
         self._source, self._health, self._sender = source, health, sender
         self._pulses = 0
+        self._described = health.description
 
     async def run(self, stop: asyncio.Event) -> None:
         """Until the source ends or `stop` is set. Then the later stages are told to finish."""
@@ -59,6 +60,10 @@ class Acquisition:
         await asyncio.sleep(_JOIN_S)
         async with aclosing(self._source.measurements()) as measurements:
             async for measurement in measurements:
+                if self._health.description != self._described:
+                    # Before the ray, so that even a file's first one is described.
+                    self._described = self._health.description
+                    await self._send(self._report(), 0)
                 self.latest, beam, now = measurement, measurement.beam, time.time()
                 if live:
                     self._clock_offsets.append(beam.time + beam.dwell_s / 2 - now)
@@ -93,4 +98,5 @@ class Acquisition:
             health.resting,
             health.troubles,
             health.schedule_paused,
+            health.description,
         )

@@ -4,6 +4,7 @@ import asyncio
 import os
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -59,7 +60,11 @@ class Record(_Command):
     on: bool
 
 
-Command = Scan | Stop | Resume | Set | Record
+class Capture(_Command):
+    seconds: Annotated[float, Meta(ge=0, le=86_400)] | None = None
+
+
+Command = Scan | Stop | Resume | Set | Record | Capture
 
 
 class Ledger:
@@ -92,8 +97,14 @@ class Ledger:
 
 
 class Commands:
-    def __init__(self, settings: Mqtt, tuning: Tuning | None, steering: Steering | None) -> None:
-        self._settings, self._tuning, self._steering = settings, tuning, steering
+    def __init__(
+        self,
+        settings: Mqtt,
+        tuning: Tuning | None,
+        steering: Steering | None,
+        capture: Callable[[float | None], None],
+    ) -> None:
+        self._settings, self._tuning, self._steering, self._capture = settings, tuning, steering, capture
         self._ledger = Ledger()
         self._started = time.time()
         # Stops have a lane of their own, so that they wait for no other command.
@@ -154,9 +165,11 @@ class Commands:
 
     async def _obey(self, command: Command) -> None:
         tuning, steering = self._tuning, self._steering
-        if tuning is None:
+        if isinstance(command, Capture):
+            self._capture(command.seconds)
+        elif tuning is None:
             raise InputError("commands need the acquisition and products stages in one process")
-        if isinstance(command, Set | Record):
+        elif isinstance(command, Set | Record):
             await tuning.change(
                 command.settings if isinstance(command, Set) else {"rcb.recording": command.on}
             )

@@ -32,6 +32,7 @@ class Report(Struct, tag=True):
     resting: bool = False
     troubles: dict[str, str] = {}
     schedule_paused: bool = False
+    description: dict[str, Any] = {}
 
 
 class Work(Struct, tag=True):

@@ -60,7 +60,7 @@ class _Collector:
         self._monitor, self._queues, self._mqtt_connected = monitor, queues, mqtt_connected
 
     def collect(self) -> Iterable[Metric]:
-        return [*self._service(), *self._radar(), *self._checks()]
+        return [*self._service(), *self._radar(), *self._checks(), *self._archive()]
 
     def _service(self) -> Iterator[Metric]:
         monitor, status = self._monitor, self._monitor.status()
@@ -88,6 +88,25 @@ class _Collector:
             disk = shutil.disk_usage(os.environ.get("STATE_DIRECTORY", "."))
             yield _family("disk_free_bytes", "Free space where the service keeps its state.", disk.free)
             yield _family("disk_size_bytes", "The size of that file system.", disk.total)
+
+    def _archive(self) -> Iterator[Metric]:
+        if not (state := self._monitor.archive()):
+            return
+        for name, meaning, sweeps, raw in (
+            ("files_written", "Files that have got their final name.", "files_written", "raw_files_written"),
+            ("files_deleted", "Files deleted to make room.", "files_deleted", "raw_files_deleted"),
+            ("dropped", "Rays, or dwells, that could not be written.", "rays_dropped", "dwells_dropped"),
+        ):
+            yield _family(
+                f"archive_{name}_total", meaning, {"sweeps": state[sweeps], "raw": state[raw]}, "kind"
+            )
+        yield _family(
+            "archive_fault", "1 while the archive's disk is full, slow or failing.", bool(state["fault"])
+        )
+        yield _family("archive_recording_raw", "1 while raw pulses are recorded.", state["recording_raw"])
+        yield _family("archive_queued_bytes", "What waits in memory for the disk.", state["queued_bytes"])
+        yield _family("archive_bytes", "The size of the files that count against the quota.", state["bytes"])
+        yield _family("archive_free_bytes", "Free space on the archive's disk.", state["free_bytes"])
 
     def _checks(self) -> Iterator[Metric]:
         monitor, findings = self._monitor, self._monitor.findings

@@ -34,6 +34,7 @@ class Monitor:
         self.stopped = False
         # Each gets all that is published, on the products stage's thread, and must neither wait nor fail.
         self.taps: list[Callable[[Ray | SweepEnd], None]] = []
+        self.archive: Callable[[], dict[str, Any]] = dict
         # Summaries that MQTT has yet to send. Without a broker, the oldest fall off.
         self.summaries: deque[dict[str, Any]] = deque(maxlen=100)
         # The self-checks' findings are replaced and never changed. `unchecked` counts the rays they missed.
@@ -130,4 +131,5 @@ class Monitor:
             troubles=report.troubles,
             schedule_paused=report.schedule_paused,
             interference=self.interference,
+            archive=self.archive(),
         )

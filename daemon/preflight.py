@@ -12,6 +12,7 @@ from ..drivers.xpold.configuration import Configuration
 from ..drivers.xpold.control import check_dwell
 from ..drivers.xpold.paxi import configuration_script
 from ..processing.errors import InputError
+from ..processing.fields import FIELDS
 from ..processing.setup import Site
 from ..stream.keys import read_key
 from .broker import client_options
@@ -42,6 +43,7 @@ def preflight(settings: Settings) -> None:
         read_key(publish.secret_key, secret=True)
     for path in publish.allowed_keys:
         read_key(path)
+    _check_archive(settings)
     if settings.mqtt.url:
         client_options(settings.mqtt)
     if (dem := settings.quality.dem) and "products" in pipeline.stages:
@@ -50,3 +52,17 @@ def preflight(settings: Settings) -> None:
             terrain.check(dem, site.latitude, site.longitude)
         else:
             terrain.prepare(dem, site, afresh=True)
+
+
+def _check_archive(settings: Settings) -> None:
+    archive = settings.archive
+    if archive.raw != "off" and not archive.directory:
+        raise InputError(f'archive.raw = "{archive.raw}" has nowhere to record; set archive.directory')
+    if archive.raw != "off" and settings.source.product != "iq":
+        raise InputError(
+            'the covariance product has no pulses; set source.product = "iq" or archive.raw = "off"'
+        )
+    unknown = [name for name in archive.fields if name.upper() not in FIELDS]
+    # A moment file may have fields of its own.
+    if unknown and (len(unknown) == len(archive.fields) or network_address(settings.source.url or "")):
+        raise InputError(f"archive.fields: there is no field {unknown[0]}; choose from {', '.join(FIELDS)}")

@@ -19,6 +19,7 @@ from ..drivers.xpold.client import XpoldClient
 from ..processing.errors import InputError
 from . import metrics, web
 from .acquisition import Acquisition
+from .archiving.archivist import Archivist
 from .commands import Commands
 from .links import Receiver, Sender
 from .monitor import Monitor
@@ -49,6 +50,7 @@ class Service:
         self._steering: Steering | None = None
         self._tuning: Tuning | None = None
         self._publisher: Publisher | None = None
+        self._archivist: Archivist | None = None
         self._mqtt: MqttLink | None = None
         self._loops: list[Loop] = []
         self._senders: dict[str, Sender] = {}
@@ -80,6 +82,12 @@ class Service:
                 self._receivers[link] = Receiver(self._context, pipeline, link)
             if upstream in pipeline.stages:
                 self._senders[link] = Sender(self._context, pipeline, link)
+        if settings.archive.directory and (
+            "products" in pipeline.stages or ("signal" in pipeline.stages and settings.archive.raw != "off")
+        ):
+            self._archivist = Archivist(settings, live=source is None or source.live)
+            self.monitor.taps.append(self._archivist.add)
+            self.monitor.archive = self._archivist.status
         if source is not None:
             if isinstance(source, XpoldClient) or settings.control.enabled:
                 self._steering = Steering(settings, open_control(settings), health)
@@ -91,18 +99,23 @@ class Service:
                 (self._receivers["dwells"], self._senders["rays"]),
                 source is not None and not source.live,
             )
-            self._loops.append(SignalLoop(settings, *links, self._heartbeats, strict=strict))
+            self._loops.append(SignalLoop(settings, *links, self._heartbeats, self._archivist, strict=strict))
         if "products" in pipeline.stages:
             if settings.mqtt.url:
                 # Imported here, so that a service without a broker starts sooner.
                 from .mqtt import MqttLink
 
-                commands = Commands(settings.mqtt, self._tuning, self._steering)
+                commands = Commands(settings.mqtt, self._tuning, self._steering, self._capture)
                 self._mqtt = MqttLink(self._current, self.monitor, commands)
             self._publisher = Publisher(self._context, settings.publish, self.monitor)
             self._loops.append(
                 ProductsLoop(
-                    settings, self._receivers["rays"], self._publisher, self.monitor, self._heartbeats
+                    settings,
+                    self._receivers["rays"],
+                    self._publisher,
+                    self.monitor,
+                    self._heartbeats,
+                    self._archivist,
                 )
             )
 
@@ -110,6 +123,18 @@ class Service:
         if self._publisher:
             self._publisher.release()
         self._context.destroy(linger=0)
+
+    def _capture(self, seconds: float | None) -> None:
+        if self._archivist is None or "signal" not in self._settings.pipeline.stages:
+            raise InputError("raw recording needs archive.directory, and the signal stage in this process")
+        self._archivist.capture(seconds)
+
+    def capture(self) -> None:
+        """Record raw pulses for the time that the settings give."""
+        try:
+            self._capture(None)
+        except InputError as error:
+            log.warning("nothing is captured", cause=str(error))
 
     async def reload(self, read: Callable[[], Settings]) -> None:
         notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
@@ -136,6 +161,8 @@ class Service:
             except InputError:
                 self._discard()
                 raise
+            if self._archivist:
+                await stack.enter_async_context(self._archivist.running())
             helpers = [_start(stack, self._heartbeats.watch(self._settings.pipeline.hang_s))]
             helpers += [_start(stack, part.run()) for part in (self._mqtt, self._steering) if part]
             log.info(

@@ -12,7 +12,8 @@ from ..chain.signal import SignalStage
 from ..config.settings import Settings
 from ..processing.errors import InputError
 from ..processing.signal.vitals import vitals
-from ..processing.values import Ray
+from ..processing.values import Dwell, Ray
+from .archiving.archivist import Archivist
 from .checker import Checker
 from .links import End, Lost, Message, Receiver, Report, Retune, Sender, Vitals, Work
 from .monitor import Monitor
@@ -62,23 +63,37 @@ class SignalLoop(Loop):
     name = "signal"
 
     def __init__(
-        self, settings: Settings, inbox: Receiver, outbox: Sender, heartbeats: Heartbeats, *, strict: bool
+        self,
+        settings: Settings,
+        inbox: Receiver,
+        outbox: Sender,
+        heartbeats: Heartbeats,
+        archivist: Archivist | None = None,
+        *,
+        strict: bool,
     ) -> None:
         """If `strict`, input that can't be processed ends the service. That suits a file, and not a radar."""
         super().__init__(inbox, heartbeats)
         self._stage, self._outbox, self._strict = SignalStage(settings), outbox, strict
-        self._vitals_due = 0.0
+        self._archivist, self._vitals_due = archivist, 0.0
 
     def _handle(self, message: Message | None) -> None:
         if isinstance(message, Retune):
             self._stage.settings = message.settings
+            if self._archivist:
+                self._archivist.retune(self.name, message.settings)
+        elif isinstance(message, Report) and self._archivist:
+            self._archivist.describe(message.description)
         if not isinstance(message, Work):
             if message is not None:
                 self._pass_on(message)
             return
         value, start = message.value, time.monotonic()
+        noise = self._stage.noise.memory
         ray = _attempt(lambda: self._stage.process(value), strict=self._strict)
         self._pass_on(ray if isinstance(ray, Lost) else Work(ray, message.arrived, time.monotonic() - start))
+        if self._archivist and isinstance(value, Dwell):
+            self._archivist.add_dwell(value, None if isinstance(ray, Lost) else ray, noise)
         if start >= self._vitals_due and not isinstance(value, Ray) and not isinstance(ray, Lost):
             self._vitals_due = start + _VITALS_EVERY_S
             self._pass_on(Vitals(vitals(value)))
@@ -107,10 +122,11 @@ class ProductsLoop(Loop):
         publisher: Publisher,
         monitor: Monitor,
         heartbeats: Heartbeats,
+        archivist: Archivist | None = None,
     ) -> None:
         super().__init__(inbox, heartbeats)
         self._stage, self._publisher, self._monitor = ProductsStage(settings), publisher, monitor
-        self._checker = Checker(settings, monitor)
+        self._checker, self._archivist = Checker(settings, monitor), archivist
         publisher.declare(settings.uncertainty)
 
     def _handle(self, message: Message | None) -> None:
@@ -121,8 +137,12 @@ class ProductsLoop(Loop):
                 self._stage.settings = message.settings
                 self._checker.retune(message.settings)
                 self._publisher.declare(message.settings.uncertainty)
+                if self._archivist:
+                    self._archivist.retune(self.name, message.settings)
             case Report():
                 self._monitor.report = message
+                if self._archivist:
+                    self._archivist.describe(message.description)
             case Vitals():
                 self._monitor.measure(message.readings)
             case Lost():

@@ -61,6 +61,11 @@ class MomentFile:
             from ..archive.moments import cfradial1
 
             return cfradial1.read_blocks(self._path)
+        if self._kind == "odim":
+            from ..archive.moments import own_odim
+
+            if own_odim.is_ours(self._path):
+                return own_odim.read_blocks(self._path)
         from ..archive.moments import via_xradar
 
         return via_xradar.read_blocks(self._path, self._kind)

@@ -29,9 +29,12 @@ def open_source(settings: Settings, health: Health) -> Source:
         return XpoldClient(host, port, settings, health)
     if scheme == "iwrf":
         return IwrfClient(host, port, settings.pulsing.pulses_per_ray, health)
-    path = Path(unquote(url.partition("://")[2]) if "://" in url else url).expanduser()
-    reader = open_file(path, settings, health)
+    reader = open_file(file_path(url), settings, health)
     return Replay(reader, health, realtime=settings.source.realtime, repeat=settings.source.repeat)
+
+
+def file_path(url: str) -> Path:
+    return Path(unquote(url.partition("://")[2]) if "://" in url else url).expanduser()
 
 
 def open_control(settings: Settings) -> RadarControl:

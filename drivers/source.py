@@ -20,6 +20,8 @@ class Health:
     reconnects: int = 0
     lost: Counter[str] = field(default_factory=Counter)
     hardware: dict[str, Any] = field(default_factory=dict)
+    # What the radar says of itself for the archive, by the names of its Description.
+    description: dict[str, Any] = field(default_factory=dict)
     # The radar says that it isn't transmitting, so no rays are due.
     resting: bool = False
     schedule_paused: bool = False

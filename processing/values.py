@@ -12,6 +12,13 @@ BETWEEN_SWEEPS = "transition"
 _CLEANED = int(Flag.CLUTTER_FILTERED | Flag.INTERFERENCE_REPAIRED | Flag.SECOND_TRIP_REMOVED)
 
 
+class NoiseMemory(Struct, frozen=True):
+    """H's and V's noise in dBm: the calibration's, and that of recent rays."""
+
+    nominal: tuple[float, float]
+    recent: tuple[tuple[float, float], ...]
+
+
 class Dwell(Struct, tag=True, eq=False):
     """A ray's pulses, as [pulse, gate] in √mW.
 
@@ -27,6 +34,8 @@ class Dwell(Struct, tag=True, eq=False):
     pulse_times_s: NDArray[np.float64]
     # Each pulse's transmit sample. None where the samples are coherent already.
     transmit: Complexes | None = None
+    # At the start of a recording: the noise of the rays before it, so that a replay gives the same moments.
+    noise_memory: NoiseMemory | None = None
 
     @property
     def pulses(self) -> int:
@@ -144,6 +153,8 @@ class Ray(Struct, tag=True, eq=False):
     # What was taken from the reflectivities and from ZDR, by the settings or by a self-check.
     dbzh_bias_db: float = 0.0
     zdr_bias_db: float = 0.0
+    # The fields whose sign the settings have reversed.
+    inverted: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self.fields:

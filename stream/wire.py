@@ -36,6 +36,8 @@ class Status(Struct):
     troubles: dict[str, str] = {}
     schedule_paused: bool = False
     interference: int = 0
+    # Empty while the archive is off.
+    archive: dict[str, Any] = {}
 
 
 class _Envelope(Struct):
@@ -70,6 +72,7 @@ class _RayHeader(Struct):
     alpha_db_per_deg: float | None = None
     dbzh_bias_db: float = 0.0
     zdr_bias_db: float = 0.0
+    inverted: tuple[str, ...] = ()
     unavailable: dict[str, str] = {}
     units: dict[str, str] = {}
     site: Site = Site()
@@ -156,6 +159,7 @@ def encode_ray(ray: Ray) -> list[bytes]:
         alpha_db_per_deg=ray.alpha_db_per_deg,
         dbzh_bias_db=ray.dbzh_bias_db,
         zdr_bias_db=ray.zdr_bias_db,
+        inverted=ray.inverted,
         unavailable=ray.unavailable,
         units=ray.units,
         site=setup.site,
@@ -229,6 +233,7 @@ def _ray(header: _RayHeader, planes: Sequence[bytes]) -> Ray:
         alpha_db_per_deg=header.alpha_db_per_deg,
         dbzh_bias_db=header.dbzh_bias_db,
         zdr_bias_db=header.zdr_bias_db,
+        inverted=header.inverted,
         sweep=header.sweep,
         sweep_mode=header.sweep_mode,
         transition=header.transition,

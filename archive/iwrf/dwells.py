@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from ...processing.errors import InputError
 from ...processing.limits import check_ray_size
 from ...processing.setup import Complexes
 from ...processing.values import Dwell
-from . import metadata, packets, samples
+from . import metadata, notes, packets, samples
 from .framing import Damage, Metadata, Pulses
 
 
@@ -35,6 +36,7 @@ class DwellCutter:
     def __init__(self, pulses_per_ray: int | None) -> None:
         self._wanted = pulses_per_ray
         self._context = metadata.Context()
+        self._note: notes.Note | None = None
         self._parts: list[Pulses] = []
         # Places of the open ray that have passed, and how many it has.
         self._filled = 0
@@ -54,6 +56,8 @@ class DwellCutter:
     def add(self, item: Metadata | Pulses | Damage) -> Iterator[Dwell | Dropped]:
         if isinstance(item, Damage):
             self._after_damage, self._damaged_bytes = True, item.size
+        elif isinstance(item, Metadata) and item.packet_id == packets.NOTE:
+            self._note = notes.decode(item.record) or self._note
         elif isinstance(item, Metadata):
             prts = self._context.declared_pris()
             self._context.records[item.packet_id] = item.record
@@ -154,7 +158,21 @@ class DwellCutter:
         times_s = metadata.pulse_times(headers, np.clip(np.diff(headers["number"]), 1, self._size))
         beam = metadata.beam(headers, times_s)
         v = block[1] if len(channels) == 2 else None
-        return Dwell(setup, beam, block[0], v, times_s, self._transmit(parts, headers, len(channels)))
+        dwell = Dwell(setup, beam, block[0], v, times_s, self._transmit(parts, headers, len(channels)))
+        return self._as_noted(dwell, int(headers["number"][0]))
+
+    def _as_noted(self, dwell: Dwell, first_pulse: int) -> Dwell:
+        """One of our own recordings has each dwell's setup, beam and times to the last digit."""
+        note = self._note
+        if note is None or note.setup.gates != dwell.setup.gates:
+            return dwell
+        if (note.pulse, len(note.pulse_times_s)) == (first_pulse, dwell.pulses):
+            dwell.setup, dwell.beam, dwell.pulse_times_s = note.setup, note.beam, np.array(note.pulse_times_s)
+            dwell.noise_memory = note.noise
+        elif note.pulse < first_pulse + dwell.pulses <= note.pulse + len(note.pulse_times_s):
+            # The rays are being cut anew, so their pulses pair up as their own times show.
+            dwell.setup = replace(note.setup, pulsing=dwell.setup.pulsing)
+        return dwell
 
     def _transmit(self, parts: list[Pulses], headers: NDArray[Any], channels: int) -> Complexes | None:
         cohered = headers["cohered"] > 0

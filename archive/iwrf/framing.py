@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...processing.limits import LATEST_TIME_S, MAX_GATES
 from . import packets
-from .packets import PULSE, SIZES, ByteOrder
+from .packets import NOTE, NOTE_SIZE, PULSE, SIZES, ByteOrder
 
 MAX_PACKET_BYTES = 4 << 20
 _MAX_CHANNELS = 4
@@ -119,6 +119,8 @@ class Framer:
                 raise _Invalid("a pulse's samples are overwritten")
         if packet_id == PULSE:
             return _pulses(data, at, count, length, order), end
+        if packet_id == NOTE:
+            return Metadata(NOTE, data[at + NOTE_SIZE : end]), end
         if packet_id in SIZES:
             return Metadata(
                 packet_id, np.frombuffer(data, packets.layout(packet_id, order), 1, at).copy()[0]

@@ -1,5 +1,6 @@
 """Dwells as IWRF packets: float32, little-endian, with the transmit sample as one burst gate."""
 
+import struct
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,12 @@ from numpy.typing import NDArray
 from ...processing.geometry import SPEED_OF_LIGHT_M_S
 from ...processing.setup import Setup
 from ...processing.values import Dwell
-from . import packets
-from .packets import CALIBRATION, PROCESSING, PULSE, RADAR, SIZES, SYNC, UNKNOWN
+from ..provenance import Provenance
+from . import notes, packets
+from .packets import CALIBRATION, NOTE, NOTE_SIZE, PROCESSING, PULSE, RADAR, SIZES, SYNC, UNKNOWN
 
+# Its id, length, sequence, version, seconds and nanoseconds, then the length of its text.
+_NOTE_HEADER = struct.Struct("<iiqi4xqi20xi68x")
 _SCAN_CODES = {name: code for code, name in packets.SCAN_MODES.items()}
 
 
@@ -22,9 +26,21 @@ class Encoder:
 
     def encode(self, dwell: Dwell) -> bytes:
         """The dwell's pulses, after the metadata packets if anything in them has changed."""
-        description = (dwell.setup, dwell.pulses, dwell.v is None, dwell.transmit is None)
-        changed, self._described = description != self._described, description
-        return (self._metadata(dwell) if changed else b"") + self._encode_pulses(dwell)
+        return self._metadata(dwell) + self._encode_pulses(dwell).tobytes()
+
+    def record(self, dwell: Dwell, provenance: Provenance) -> tuple[bytes, memoryview]:
+        """The same in two parts, with a note before the pulses."""
+        first, head = self._pulses, self._metadata(dwell)
+        sequence, self._sequence = self._sequence, self._sequence + 1
+        pulses = self._encode_pulses(dwell)
+        note = notes.Note(
+            notes.FORMAT, first, pulses.nbytes, dwell.setup, dwell.beam, dwell.pulse_times_s.tolist()
+        )
+        if not first:
+            note.provenance, note.noise = provenance, dwell.noise_memory
+        text, when = notes.encode(note), divmod(int(_times_ns(dwell)[0]), 10**9)
+        header = _NOTE_HEADER.pack(NOTE, NOTE_SIZE + len(text), sequence, 1, *when, len(text))
+        return head + header + text, pulses.reshape(-1).data
 
     def _packets(
         self, packet_id: int, times_ns: NDArray[np.int64], extra: int, **members: Any
@@ -46,6 +62,10 @@ class Encoder:
         return raw
 
     def _metadata(self, dwell: Dwell) -> bytes:
+        description = (dwell.setup, dwell.pulses, dwell.v is None, dwell.transmit is None)
+        if description == self._described:
+            return b""
+        self._described = description
         setup, site, calibration = dwell.setup, dwell.setup.site, dwell.setup.calibration
         now = _times_ns(dwell)[:1]
         pris = setup.pulsing.pri_us
@@ -95,7 +115,7 @@ class Encoder:
             self._packets(kind, now, 0, **members).tobytes() for kind, members in described.items()
         )
 
-    def _encode_pulses(self, dwell: Dwell) -> bytes:
+    def _encode_pulses(self, dwell: Dwell) -> NDArray[np.uint8]:
         setup, beam, times_s = dwell.setup, dwell.beam, dwell.pulse_times_s
         channels = [dwell.h] if dwell.v is None else [dwell.h, dwell.v]
         burst = int(dwell.transmit is not None)
@@ -135,7 +155,7 @@ class Encoder:
             values[:, index * width + burst : (index + 1) * width] = channel[:, -setup.gates :]
             if dwell.transmit is not None:
                 values[:, index * width] = dwell.transmit
-        return raw.tobytes()
+        return raw
 
 
 def _times_ns(dwell: Dwell) -> NDArray[np.int64]:

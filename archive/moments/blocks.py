@@ -15,11 +15,20 @@ from ...processing.limits import LATEST_TIME_S, check_ray_size
 from ...processing.setup import Beam, Floats, Pulsing, Scan, Setup, Site
 from ...processing.sweep_finder import POINTING, PPI, RHI, SECTOR, VERTICAL
 from ...processing.values import Ray
+from ..per_ray import INVERTED_BITS
 
 Doubles = NDArray[np.float64]
 
 # Optional values that a reader may give for each ray, by their CfRadial names.
-PER_RAY = ("nyquist_velocity", "prt", "prt_ratio", "pulse_width", "n_samples", "antenna_transition")
+PER_RAY: tuple[str, ...] = (
+    "nyquist_velocity",
+    "prt",
+    "prt_ratio",
+    "pulse_width",
+    "n_samples",
+    "antenna_transition",
+)
+PER_RAY += ("dbzh_bias", "zdr_bias", "inverted")
 _BLOCK_VALUES = 1 << 17
 _NO_ECHO_DBZ = -32.0
 # How the meanings of our own FLAGS start. Another writer's have other bits.
@@ -134,6 +143,11 @@ def rays(block: Block) -> Iterator[Ray]:
             nyquist=extra.get("nyquist_velocity") or None,
             pulses=round(pulses) if pulses and 0 < pulses < 2**31 else None,
             units=units,
+            dbzh_bias_db=round(extra.get("dbzh_bias") or 0.0, 5),
+            zdr_bias_db=round(extra.get("zdr_bias") or 0.0, 5),
+            inverted=tuple(
+                name for name, bit in INVERTED_BITS.items() if int(extra.get("inverted") or 0) & bit
+            ),
         )
 
 

@@ -135,6 +135,12 @@ class XpoldClient:
         if isinstance(found, Configuration):
             if not self._health.resting and 0 < found.pulse_length_m < 1e5:
                 self._take_readings({"duty_percent": Timing().overlaid(found.rcb).duty_percent})
+            self._health.description = {
+                "azimuth_offset_deg": found.azimuth_offset,
+                "sum_powers": bool(found.sum_powers),
+                "filter_bandwidth_mhz": found.bandwidth_mhz if math.isfinite(found.bandwidth_mhz) else None,
+                "clutter_filter": "radar" if found.server_filters else "none",
+            }
             link.patience_s = STALL_S + min(found.dwell_s, 60)
             if not (isinstance(before, Configuration) and before.rcb == found.rcb):
                 self._limits = None

@@ -15,7 +15,7 @@ from ..compiled import given, helper, kernel, scalar
 from ..flags import Flag
 from ..lanes import WIDTH, above, abs2, if_at_least, load, only, padded, spread, sqrt, store, take, total
 from ..setup import Complexes, Floats
-from ..values import Covariances
+from ..values import Covariances, NoiseMemory
 
 _ALTERED = int(Flag.SECOND_TRIP_REMOVED | Flag.SECOND_TRIP_REMAINS | Flag.SATURATED)
 # Scores are squared correlations over what noise gives them: for one gate, then over a window of gates.
@@ -74,6 +74,18 @@ class NoiseTracker:
             self._recent.clear()
         return self._running_dbm
 
+    @property
+    def memory(self) -> NoiseMemory | None:
+        return NoiseMemory(self._nominal_dbm, tuple(self._recent)) if self._recent else None
+
+    def resume(self, memory: NoiseMemory) -> None:
+        self._nominal_dbm, self._recent = memory.nominal, deque(memory.recent, _RAYS_KEPT)
+        self._settle()
+
+    def _settle(self) -> None:
+        h, v = zip(*self._recent or [self._nominal_dbm], strict=True)
+        self._running_dbm = median(h), median(v)
+
     def update(self, measured: Covariances, gain_db: float = 0.0) -> tuple[float, float]:
         """The noise to use for this ray. `gain_db` is how far processing has raised the receiver's."""
         if (found := measure(measured)) is None:
@@ -85,8 +97,7 @@ class NoiseTracker:
         steady = self._recent and max(abs(own[0] - running[0]), abs(own[1] - running[1])) < 3 * spread_db
         trust = (error_db / spread_db) ** 2 if steady else 0.0
         self._recent.append(own)
-        h, v = zip(*self._recent, strict=True)
-        self._running_dbm = median(h), median(v)
+        self._settle()
         return own[0] + trust * (running[0] - own[0]), own[1] + trust * (running[1] - own[1])
 
 

@@ -229,7 +229,8 @@ async def test_a_command_is_not_obeyed_again_after_a_restart(tmp_path, monkeypat
     monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path))
     payload = json.dumps({"id": "once", "time": time.time() + 20, "command": "stop"}).encode()
     replies = [
-        await Commands(Mqtt(commands=True), None, None).answer(payload, retained=False) for _ in range(2)
+        await Commands(Mqtt(commands=True), None, None, print).answer(payload, retained=False)
+        for _ in range(2)
     ]
     assert ["taken already" in each["error"] for each in replies] == [False, True]
 
@@ -241,7 +242,7 @@ async def test_a_command_is_not_obeyed_again_after_a_restart(tmp_path, monkeypat
     .map(str.encode)
 )
 def test_any_payload_gets_a_reply(payload):
-    reply = asyncio.run(Commands(Mqtt(commands=True), None, None).answer(payload, retained=False))
+    reply = asyncio.run(Commands(Mqtt(commands=True), None, None, print).answer(payload, retained=False))
     assert (reply["ok"], bool(reply["error"])) == (False, True)
 
 

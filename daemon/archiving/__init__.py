@@ -1,0 +1,1 @@
+"""The service's side of the archive: nothing here lets a disk hold up the rays."""
