@@ -1,4 +1,4 @@
-"""/metrics and /healthz."""
+"""The HTTP server: the console, /metrics and /healthz."""
 
 import errno
 from collections.abc import AsyncIterator, Callable
@@ -10,6 +10,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 
 from ..config.settings import Http, Settings
 from ..processing.errors import InputError
+from .console.routes import add_console
 from .monitor import Monitor
 
 log = structlog.get_logger()
@@ -21,9 +22,6 @@ async def serving(
 ) -> AsyncIterator[str | None]:
     """Gives the console's address, or None if the default port is taken."""
     settings = current().http
-
-    async def index(_: web.Request) -> web.Response:
-        return web.Response(text="xpoldaq serves /metrics and /healthz.\n")
 
     async def metrics(_: web.Request) -> web.Response:
         headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
@@ -37,14 +35,21 @@ async def serving(
         return web.Response(text=f"{fault or well}\n", status=503 if fault else 200)
 
     app = web.Application()
-    app.add_routes([web.get("/", index), web.get("/metrics", metrics), web.get("/healthz", health)])
+    app.add_routes([web.get("/metrics", metrics), web.get("/healthz", health)])
+    add_console(app, current, monitor, registry)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
         await _listen(runner, settings)
-        yield f"http://{settings.host}:{runner.addresses[0][1]}/" if runner.addresses else None
+        yield _address(runner, settings) if runner.addresses else None
     finally:
         await runner.cleanup()
+
+
+def _address(runner: web.AppRunner, settings: Http) -> str:
+    """For a browser on this machine."""
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
+    return f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}/"
 
 
 async def _listen(runner: web.AppRunner, settings: Http) -> None:
@@ -62,7 +67,8 @@ async def _listen(runner: web.AppRunner, settings: Http) -> None:
             ) from None
         # Two services on one machine, such as a replay beside the radar's own, need not both be watched.
         log.warning(
-            "the default HTTP port is in use, so there are no metrics; change http.port", address=place
+            "the default HTTP port is in use, so the console and metrics are off; change http.port",
+            address=place,
         )
     else:
-        log.info("serving metrics", url=f"http://{settings.host}:{runner.addresses[0][1]}/metrics")
+        log.info("serving the console and metrics", url=_address(runner, settings))

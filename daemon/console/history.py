@@ -1,0 +1,84 @@
+"""The rays that make up the present pictures, in bounded memory, for browsers that come late."""
+
+from collections import deque
+from statistics import median
+
+from ...processing.geometry import wrap_deg
+from ...processing.values import Ray
+from .packing import Kind, Packed, kind_of, pack
+
+BUDGET_BYTES = 48 << 20
+_MOST_RAYS = 3_000
+# A picture reaches back a little more than a turn, and two sweeps; or, with a still antenna, ten minutes.
+_REACH: dict[Kind, float] = {"ppi": 365.0, "rhi": 365.0, "time": 600.0}
+_SWEEPS_BACK = 2
+_AXES: dict[Kind, str] = {"ppi": "azimuth", "rhi": "elevation", "time": "time"}
+_NEVER_THINNED = 8
+
+
+class History:
+    def __init__(self, budget_bytes: int = BUDGET_BYTES) -> None:
+        self.size = 0
+        self._budget = budget_bytes
+        # Each ray is with how far its picture had come by then, in degrees or seconds.
+        self._pictures: dict[Kind, deque[tuple[float, Packed]]] = {kind: deque() for kind in _REACH}
+        self._steps: deque[float] = deque(maxlen=7)
+        self._kind: Kind | None = None
+
+    def rays(self) -> list[Packed]:
+        return [ray for picture in self._pictures.values() for _, ray in picture]
+
+    def add(self, ray: Ray) -> None:
+        kind = kind_of(ray)
+        if kind != self._kind:
+            self._steps.clear()
+        joined, self._kind = kind == self._kind, kind
+        if kind is None:
+            return
+        picture, travelled = self._pictures[kind], 0.0
+        if picture:
+            travelled, last = picture[-1]
+            travelled += (step := _distance(kind, last, ray))
+            if joined:
+                self._steps.append(step / max(ray.sequence - last.sequence, 1))
+        packed = pack(ray, self._width(kind, ray))
+        picture.append((travelled, packed))
+        self.size += packed.size
+        while travelled - picture[0][0] > _REACH[kind] or (
+            kind != "time" and picture[0][1].header["sweep"] < ray.sweep - _SWEEPS_BACK
+        ):
+            self.size -= picture.popleft()[1].size
+        if self.size > self._budget or len(picture) > _MOST_RAYS:
+            self._thin(ray.sequence - _NEVER_THINNED)
+
+    def spectra(self, sequence: int) -> bytes:
+        """Of that ray, or of a neighbour if it was thinned out. Empty if there are none."""
+        near = min(self.rays(), key=lambda ray: abs(ray.sequence - sequence), default=None)
+        return near.spectra if near and abs(near.sequence - sequence) <= _NEVER_THINNED else b""
+
+    def _width(self, kind: Kind, ray: Ray) -> float:
+        """The usual step from ray to ray, which neither jitter nor a lost block changes."""
+        if self._steps and (step := median(self._steps)) > 0:
+            return step
+        return (ray.beam.dwell_s or 1.0) if kind == "time" else ray.setup.site.beamwidth_deg or 1.0
+
+    def _thin(self, newer_than: int) -> None:
+        """A picture that doesn't fit stays whole, and gets coarser."""
+        for power in range(1, 64):
+            for kind, picture in self._pictures.items():
+                self._pictures[kind] = deque(
+                    (travelled, ray)
+                    for travelled, ray in picture
+                    if ray.sequence % (1 << power) == 0 or ray.sequence > newer_than
+                )
+            self.size = sum(ray.size for ray in self.rays())
+            longest = max(map(len, self._pictures.values()))
+            if self.size <= 0.9 * self._budget and longest <= 0.9 * _MOST_RAYS:
+                return
+
+
+def _distance(kind: Kind, before: Packed, after: Ray) -> float:
+    """Along the picture, in degrees or seconds."""
+    axis = _AXES[kind]
+    change: float = getattr(after, axis) - before.header[axis]
+    return abs(change if kind == "time" else wrap_deg(change))
