@@ -12,7 +12,8 @@ import pyproj
 
 from ..processing.errors import InputError
 from ..processing.extras import from_extra
-from ..processing.rainfall.areas import AreaWeights, Doubles, area_weights
+from ..processing.rainfall.areas import AreaWeights, area_weights
+from ..processing.statistics import Doubles
 from ..processing.text import clean_name
 from .features import LONGITUDE_LATITUDE, Features, read_features
 

@@ -1,1 +1,1 @@
-"""The plots of the calibration and uncertainty commands. Importing them loads matplotlib."""
+"""Pictures of sweeps, maps and measurements. Importing them loads matplotlib."""

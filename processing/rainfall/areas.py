@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Doubles = NDArray[np.float64]
+from ..statistics import Doubles
 
 # Less than this share of a cell is the rounding of the sums.
 _DUST = 1e-9
