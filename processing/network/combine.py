@@ -1,16 +1,22 @@
 """The weighted mean of several windows of a grid, and its error."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import given, kernel, scalar, written
+from ..lanes import WIDTH, at_least, if_at_least, load, padded, put, sqrt, store, take
 from ..setup import Floats
 from .footprint import Window
 
 # A radar that is passed over keeps this much weight, so that its disagreement still shows in the error.
 _PASSED_OVER = 1e-9
+# Of the weights; of their products in pairs; the mean; and of the weights times the stated variance, times
+# that and the weight again, and times the squared distance from the mean.
+_TOTAL, _PAIRS, _MEAN, _STATED, _OWN, _SCATTER = range(6)
+_BAND_CELLS = 16_000
+_LANE = np.arange(WIDTH, dtype=np.float32)
 
 
 class Combiner:
@@ -29,7 +35,7 @@ class Combiner:
             np.copyto(owner[window], index, where=better)
         return [(owner[window] == index).astype(np.float32) for index, window in enumerate(self._windows)]
 
-    def mean(self, values: Sequence[Floats], weights: Sequence[Floats]) -> Floats:
+    def mean(self, values: Iterable[Floats], weights: Iterable[Floats]) -> Floats:
         sums = np.zeros((2, *self._shape), np.float32)
         for corner, value, weight in zip(self._corners, values, weights, strict=True):
             _add(value, weight, *corner, sums)
@@ -37,58 +43,76 @@ class Combiner:
             found: Floats = sums[1] / sums[0]
         return found
 
-    def error(
-        self, merged: Floats, values: Sequence[Floats], weights: Sequence[Floats], variances: Sequence[Floats]
-    ) -> Floats:
-        """What the stated variances give, plus what the values' scatter shows them to leave out."""
-        sums = np.zeros((5, *self._shape), np.float32)
-        for corner, value, weight, variance in zip(self._corners, values, weights, variances, strict=True):
-            _add_errors(value, weight, variance, merged, *corner, sums)
-        found = np.empty_like(merged)
-        _finish(sums.reshape(5, -1), found.ravel())
-        return found
+    def with_error(
+        self, values: Iterable[Floats], weights: Iterable[Floats], variances: Iterable[Floats]
+    ) -> tuple[Floats, Floats]:
+        """The error is what the variances give, plus what the values' scatter shows them to leave out."""
+        (rows, columns), parts = (
+            self._shape,
+            list(zip(self._corners, values, weights, variances, strict=True)),
+        )
+        mean, error = np.empty(self._shape, np.float32), np.empty(self._shape, np.float32)
+        # Band by band, so that the sums stay in the processor's cache.
+        band = max(_BAND_CELLS // columns, 8)
+        sums = np.zeros((band * 6, padded(columns) + WIDTH), np.float32)
+        for start in range(0, rows, band):
+            for (top, left), value, weight, variance in parts:
+                if top < start + band and top + len(value) > start:
+                    _add_with_error(value, weight, variance, top - start, left, sums)
+            _finish(sums, mean[start : start + band], error[start : start + band])
+            sums.fill(0)
+        return mean, error
 
 
 @kernel(*2 * [given("float32", 2)], *2 * [scalar("int64")], written("float32", 3))
 def _add(values: Floats, weights: Floats, top: int, left: int, sums: Floats) -> None:
-    zero = np.float32(0)
     for row in range(len(values)):
-        value, weight = values[row], weights[row]
-        total, summed = sums[0, top + row, left:], sums[1, top + row, left:]
-        for cell in range(len(value)):
-            known = value[cell] == value[cell]
-            total[cell] += weight[cell] if known else zero
-            summed[cell] += weight[cell] * value[cell] if known else zero
+        value, weight, end = values[row], weights[row], left + values.shape[1]
+        total, summed = sums[0, top + row, left:end], sums[1, top + row, left:end]
+        for cell in range(0, len(value), WIDTH):
+            own, share = take(value, cell), take(weight, cell)
+            put(total, cell, take(total, cell) + if_at_least(own, own, share, 0))
+            put(summed, cell, take(summed, cell) + if_at_least(own, own, share * own, 0))
 
 
-@kernel(*4 * [given("float32", 2)], *2 * [scalar("int64")], written("float32", 3))
-def _add_errors(
-    values: Floats, weights: Floats, variances: Floats, merged: Floats, top: int, left: int, sums: Floats
+@kernel(*3 * [given("float32", 2)], *2 * [scalar("int64")], written("float32", 2))
+def _add_with_error(
+    values: Floats, weights: Floats, variances: Floats, top: int, left: int, sums: Floats
 ) -> None:
-    """Sums over pairs are built up directly, as 1 − Σw² would cancel where one radar has all the weight."""
-    zero = np.float32(0)
-    for row in range(len(values)):
-        value, weight, variance, mean = values[row], weights[row], variances[row], merged[top + row, left:]
-        total, pairs = sums[0, top + row, left:], sums[1, top + row, left:]
-        stated, scatter = sums[2, top + row, left:], sums[3, top + row, left:]
-        own = sums[4, top + row, left:]
-        for cell in range(len(value)):
-            known = (value[cell] == value[cell]) & (mean[cell] == mean[cell])
-            share = max(weight[cell], np.float32(_PASSED_OVER)) if known else zero
-            miss, its = value[cell] - mean[cell] if known else zero, variance[cell] if known else zero
-            pairs[cell] += share * total[cell]
-            total[cell] += share
-            stated[cell] += share * its
-            own[cell] += share * share * its
-            scatter[cell] += share * miss * miss
+    """By West's update, and with the pairs summed directly: both would cancel where one radar dominates."""
+    rows, columns = values.shape
+    values, weights, variances, lane = values.ravel(), weights.ravel(), variances.ravel(), take(_LANE, 0)
+    for row in range(max(-top, 0), min(rows, len(sums) // 6 - top)):
+        first = (top + row) * 6
+        for cell in range(0, columns, WIDTH):
+            at, there = row * columns + cell, left + cell
+            value = if_at_least(lane, columns - cell, np.nan, take(values, at))
+            share = if_at_least(value, value, at_least(take(weights, at), _PASSED_OVER), 0)
+            before, mean = load(sums, first + _TOTAL, there), load(sums, first + _MEAN, there)
+            miss, stated = if_at_least(value, value, value - mean, 0), share * take(variances, at)
+            stated, scale = if_at_least(value, value, stated, 0), 1 / at_least(before + share, 1e-30)
+            store(sums, first + _TOTAL, there, before + share)
+            store(sums, first + _PAIRS, there, load(sums, first + _PAIRS, there) + before * share)
+            # From the nearer end, so that a radar with all the weight gives its very value.
+            moved = if_at_least(before, share, mean + miss * (share * scale), value - miss * (before * scale))
+            store(sums, first + _MEAN, there, moved)
+            store(sums, first + _STATED, there, load(sums, first + _STATED, there) + stated)
+            store(sums, first + _OWN, there, load(sums, first + _OWN, there) + stated * share)
+            scatter = miss * miss * (share * scale) * before
+            store(sums, first + _SCATTER, there, load(sums, first + _SCATTER, there) + scatter)
 
 
-@kernel(given("float32", 2), written("float32"))
-def _finish(sums: Floats, found: Floats) -> None:
-    for cell in range(len(found)):
-        total, pairs = sums[0, cell], np.float32(2) * sums[1, cell]
-        scale = np.float32(1) / (total * total)
-        # One radar's variance as the scatter shows it, less as it was stated.
-        excess = sums[3, cell] * total / pairs - sums[2, cell] / total if pairs > 0 else np.float32(0)
-        unshared = np.float32(1) - pairs * scale
-        found[cell] = np.sqrt(sums[4, cell] * scale + max(excess, np.float32(0)) * unshared)
+@kernel(given("float32", 2), *2 * [written("float32", 2)])
+def _finish(sums: Floats, mean: Floats, error: Floats) -> None:
+    for row in range(len(mean)):
+        first, means, errors = row * 6, mean[row], error[row]
+        for cell in range(0, len(means), WIDTH):
+            total, pairs = load(sums, first + _TOTAL, cell), load(sums, first + _PAIRS, cell) * 2
+            scale = if_at_least(total, _PASSED_OVER * 1e3, 1 / total, np.nan)
+            # One radar's variance as the scatter shows it, less as it was stated.
+            excess = (
+                load(sums, first + _SCATTER, cell) * total / pairs - load(sums, first + _STATED, cell) * scale
+            )
+            unshared = if_at_least(excess, 0, excess * (1 - pairs * scale * scale), 0)
+            put(means, cell, if_at_least(scale, 0, load(sums, first + _MEAN, cell), np.nan))
+            put(errors, cell, sqrt(load(sums, first + _OWN, cell) * scale * scale + unshared))

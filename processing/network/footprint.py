@@ -39,6 +39,8 @@ class Footprint:
     distance_m: Floats
     height_m: Floats
     beam_m: Floats
+    # How many gates with echoes of their own a cell holds: 1 or more.
+    gates: Floats
     # A cell's side on the ground, which is not quite that on the map.
     cell_m: float
 
@@ -55,11 +57,13 @@ def footprint(tilt: Tilt, grid: Grid, reach_m: float) -> Footprint:
     # Rounded, so that neither a GPS receiver's wander nor the pedestal's makes a new one.
     place = round(site.latitude, 5), round(site.longitude, 5), round(site.altitude_m or 0.0)
     beam = round(tilt.elevation_deg * 20) / 20, site.beamwidth_deg or USUAL_WIDTH_DEG
-    key = grid, place, beam, (setup.gates, setup.first_gate_m, setup.gate_spacing_m), reach_m
+    step_deg = 2 ** (round(4 * math.log2(tilt.step_deg)) / 4)
+    sample = max(setup.gate_spacing_m, setup.pulsing.pulse_length_m or 0), step_deg
+    key = grid, place, beam, (setup.gates, setup.first_gate_m, setup.gate_spacing_m), sample, reach_m
     with _lock:
         if key not in _kept:
             _kept[key] = _work_out(*key)
-            while len(_kept) > 1 and 18 * sum(each.gate.size for each in _kept.values()) > _KEPT_BYTES:
+            while len(_kept) > 1 and 22 * sum(each.gate.size for each in _kept.values()) > _KEPT_BYTES:
                 _kept.popitem(last=False)
         _kept.move_to_end(key)
         return _kept[key]
@@ -75,6 +79,7 @@ def _work_out(
     place: tuple[float, float, int],
     beam: tuple[float, float],
     gates: tuple[int, float, float],
+    sample: tuple[float, float],
     reach_m: float,
 ) -> Footprint:
     (latitude, longitude, altitude_m), (count, first_m, spacing_m) = place, gates
@@ -90,13 +95,12 @@ def _work_out(
     gate = (range_m - first_m) / spacing_m
     inside = (gate >= -0.5 - cell_m / 2 / spacing_m) & (gate <= count - 0.5)
     gate = np.where(inside, gate.clip(0, count - 1), -1)
-    planes = [
-        each.astype(np.float32) for each in (gate, distance_m, height_m, range_m * math.radians(beam[1]))
-    ]
-    found = Footprint(window, bearing.astype(np.uint16), planes[0], planes[1], planes[2], planes[3], cell_m)
-    for values in (found.bearing, *planes):
-        values.flags.writeable = False
-    return found
+    rays = cell_m / (np.maximum(distance_m, 2 * cell_m) * math.radians(sample[1]))
+    held = max(cell_m / sample[0], 1) * np.maximum(rays, 1)
+    planes = np.array([gate, distance_m, height_m, range_m * math.radians(beam[1]), held], np.float32)
+    bearings = bearing.astype(np.uint16)
+    planes.flags.writeable = bearings.flags.writeable = False
+    return Footprint(window, bearings, planes[0], planes[1], planes[2], planes[3], planes[4], cell_m)
 
 
 def _window(grid: Grid, latitude: float, longitude: float, reach_m: float) -> Window:

@@ -7,14 +7,13 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
-from ..fields import FIELDS
 from ..statistics import Doubles
 from .grid import Grid
-from .view import View
+from .view import View, is_reflectivity
 
 # Rain that is fit to compare, behind no more than this loss.
 _RAIN_DBZ, _MOST_LOSS_DB, _MOST_BLOCKED = (15.0, 50.0), 6.0, 0.1
-_SAMPLES_A_SIDE, _LEAST_SAMPLES, _ROUNDS = 40, 30, 8
+_SAMPLES_A_SIDE, _LEAST_SAMPLES, _ROUNDS = 32, 20, 8
 # Good radars differ by the first. From the second on, a bias is taken out whole.
 _HARMLESS_DB, _CERTAIN_DB = 0.75, 1.5
 # Two radars that differ can't tell which is right.
@@ -42,7 +41,7 @@ def levelled(views: Sequence[View], grid: Grid) -> list[View]:
 
 def _without(view: View, bias_db: float, rain_db: float) -> View:
     fields = {
-        name: values - np.float32(bias_db) if name in FIELDS and FIELDS[name].units == "dBZ" else values
+        name: values - np.float32(bias_db) if is_reflectivity(name) else values
         for name, values in view.fields.items()
     }
     if "RATE" in fields:

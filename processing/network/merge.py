@@ -13,7 +13,7 @@ To try several methods on the same sweeps, put them on the grid once:
 Radars are told apart by their name and position.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,11 +28,9 @@ from .level import levelled
 from .mosaic import Mosaic, Status
 from .tilt import Tilt, obstacle
 from .view import View, view_of
-from .weights import DEFAULT, METHODS, Method, variance_db2
+from .weights import DEFAULT, METHODS, Method, rate_variance, variance_db2
 
 MAX_RADARS = 255
-# Of ln R in dB of Z, for Z = a·R^1.4.
-_RATE_PER_DB = np.float32(np.log(10) / 14)
 
 
 def merge(
@@ -100,7 +98,7 @@ def merge_views(
     status, radars = np.zeros(grid.shape, np.uint8), np.zeros(grid.shape, np.uint8)
     for view in views:
         np.maximum(status[view.window], view.status, out=status[view.window])
-        radars[view.window] += view.status >= np.uint8(Status.DRY)
+        radars[view.window] += view.seen
     lead = "DBZH" if views and all(view.lead == "DBZH" for view in views) else "DBZH_CORR"
     fields = _fields(views, combiner, weights, lead)
     if chosen.picks:
@@ -110,46 +108,28 @@ def merge_views(
 
 
 def _weights(views: Sequence[View], combiner: Combiner, method: Method) -> list[Floats]:
-    weights = [_plane(method.weigh(view)) for view in views]
+    weights: Iterable[Floats] = (_plane(method.weigh(view)) for view in views)
     for _ in range(method.rounds - 1):
-        merged = combiner.mean([view.dbz for view in views], weights)
+        merged = combiner.mean((view.dbz for view in views), weights)
         weights = [
             _plane(method.weigh(replace(view, miss_db=view.dbz - merged[view.window]))) for view in views
         ]
-    if method.picks:
-        return combiner.winners(weights, [view.status >= np.uint8(Status.DRY) for view in views])
-    return weights
+    return combiner.winners(list(weights), [view.seen for view in views]) if method.picks else list(weights)
 
 
 def _fields(views: Sequence[View], combiner: Combiner, weights: list[Floats], lead: str) -> dict[str, Floats]:
-    def planes(name: str) -> list[Floats]:
-        return [
-            view.dbz
-            if name == lead
-            else view.fields[name]
-            if name in view.fields
-            else np.full(view.status.shape, np.nan, np.float32)
-            for view in views
-        ]
+    def planes(name: str) -> Iterator[Floats]:
+        for view in views:
+            own = view.fields.get(view.lead if name == lead else name)
+            yield np.full(view.status.shape, np.nan, np.float32) if own is None else own
 
-    names = {lead: None} | {name: None for view in views for name in view.fields}
-    found = {name: combiner.mean(planes(name), weights) for name in (names if views else (lead, "RATE"))}
+    names, found = {name for view in views for name in view.fields}, {}
     variances = [view.variance_db2 for view in views if view.variance_db2 is not None]
-    found[f"{lead}_SD"] = combiner.error(found[lead], planes(lead), weights, variances)
-    if "RATE" in found:
-        rates = planes("RATE")
-        variances = [_rate_variance(*each) for each in zip(views, rates, variances, strict=True)]
-        found["RATE_SD"] = combiner.error(found["RATE"], rates, weights, variances)
-    return found
-
-
-def _rate_variance(view: View, rate: Floats, variance: Floats) -> Floats:
-    """A gate's own, and what the cell's Z has beyond a gate's."""
-    found: Floats = np.maximum(variance - np.square(view.sd_db), 0)
-    found *= _RATE_PER_DB**2
-    found += np.square(view.rate_share)
-    found *= np.square(rate)
-    return found
+    found[lead], found[f"{lead}_SD"] = combiner.with_error(planes(lead), weights, variances)
+    if "RATE" in names or not views:
+        of_rain = (_plane(rate_variance(*each)) for each in zip(views, planes("RATE"), strict=True))
+        found["RATE"], found["RATE_SD"] = combiner.with_error(planes("RATE"), weights, of_rain)
+    return found | {name: combiner.mean(planes(name), weights) for name in names - set(found)}
 
 
 def _plane(values: Floats) -> Floats:

@@ -5,6 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from ..setup import Floats
@@ -40,6 +41,16 @@ class Source(Struct, frozen=True):
     @property
     def circle(self) -> Circle:
         return self.latitude, self.longitude, self.range_m
+
+    def joined(self, other: "Source") -> "Source":
+        """With another tilt of the same radar."""
+        return replace(
+            self,
+            range_m=max(self.range_m, other.range_m),
+            start_time=min(self.start_time, other.start_time),
+            end_time=max(self.end_time, other.end_time),
+            elevations_deg=tuple(dict.fromkeys(self.elevations_deg + other.elevations_deg)),
+        )
 
 
 @dataclass(eq=False)

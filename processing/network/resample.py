@@ -1,18 +1,39 @@
 """From gates to cells: the mean of the gates in a cell, which is interpolation where a cell is the smaller.
 
-A plane is first averaged over a cell's length in range and its width in azimuth, and then read at each cell's
+Planes go in pairs, as one complex plane, since finding a cell's gates costs more than reading them. They are
+first averaged over a cell's length in range and its width in azimuth, and then read at each cell's
 centre between the four nearest gates.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import given, kernel, written
-from ..setup import Floats
+from ..compiled import given, helper, kernel, scalar, written
+from ..lanes import (
+    WIDTH,
+    at_least,
+    at_most,
+    fabs,
+    if_at_least,
+    imag,
+    load,
+    padded,
+    put,
+    real,
+    spread,
+    store,
+    take,
+)
+from ..setup import Complexes, Floats
 from .footprint import BEARINGS, Footprint
 from .tilt import Tilt
+
+_BEARINGS_DEG = (np.arange(BEARINGS) + 0.5) * (360 / BEARINGS)
+# Cells whose gates are fetched in one go.
+_BATCH = 256
 
 
 class Resampler:
@@ -20,42 +41,40 @@ class Resampler:
 
     def __init__(self, tilt: Tilt, footprint: Footprint) -> None:
         setup, rows = tilt.setup, len(tilt.azimuth_deg)
-        self._shape = footprint.gate.shape
+        self._footprint, self._polar = footprint, (rows, setup.gates)
         self._taps = _box(min(footprint.cell_m / setup.gate_spacing_m, setup.gates))
-        ray_m = np.maximum(setup.range_m, 1) * math.radians(tilt.step_deg)
+        # The cells round the radar itself make do with a part of the circle.
+        ray_m = np.maximum(setup.range_m, 2 * footprint.cell_m) * math.radians(tilt.step_deg)
         self._widths = np.clip(footprint.cell_m / ray_m, 1, rows).astype(np.float32)
-        self._smooth = np.empty((rows + 1, setup.gates + 1), np.float32)
+        # Each bearing as a row, whole at a row's middle.
+        knots = np.column_stack([tilt.edges_deg[:-1], tilt.azimuth_deg]).ravel()
+        turns = np.concatenate([knots - 360, knots, knots + 360])
+        row = np.interp(_BEARINGS_DEG, turns, np.arange(len(turns)) / 2 - 0.5 - rows).astype(np.float32)
+        row[row < 0] += rows
+        row[row >= rows] -= rows
+        self._rows = np.minimum(row, np.float32(rows * (1 - 1e-6)))
+        self._nearest = np.empty(footprint.gate.size, np.uint32)
 
-        start = tilt.azimuth_deg[0]
-        bearings = ((np.arange(BEARINGS) + 0.5) * (360 / BEARINGS) - start) % 360 + start
-        between = np.interp(bearings, np.append(tilt.azimuth_deg, start + 360), np.arange(rows + 1))
-        own = (np.searchsorted(tilt.edges_deg, bearings, "right") - 1) % rows
-        size = footprint.gate.size
-        self._corner, self._nearest = np.empty(size, np.uint32), np.empty(size, np.uint32)
-        self._shares = np.empty((2, size), np.float32)
-        # 0 outside the scan, 1 in a gap of it, and 2 on a ray.
-        self.cover = np.empty(self._shape, np.uint8)
-        _locate(
-            footprint.bearing.ravel(),
-            footprint.gate.ravel(),
-            np.minimum(between, rows - 1e-3).astype(np.float32),
-            (own * 4 + tilt.scanned[own] + tilt.measured[own]).astype(np.int32),
-            self._smooth,
-            *(self._corner, self._nearest, self._shares, self.cover.ravel()),
-        )
-
-    def mean(self, plane: Floats) -> Floats:
-        """The plane must have no NaN."""
-        found = np.empty(self._shape, np.float32)
-        _average(plane, self._taps, self._widths, self._smooth)
-        _interpolate(self._smooth, self._corner, self._shares, found.ravel())
+    def means(self, known: Floats, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        """Of two planes that are 0 where `known` is, and not 1. NaN unless half of the cell is known."""
+        (rows, gates), place = self._polar, self._footprint
+        smooth = np.empty((rows + 1, padded(gates + 1)), np.complex64)
+        _average(known, first, second, self._taps, self._widths, smooth)
+        found = np.empty(place.gate.shape, np.float32), np.empty(place.gate.shape, np.float32)
+        where = place.bearing.ravel(), place.gate.ravel(), self._rows, gates
+        _interpolate(smooth.view(np.uint64), *where, found[0].ravel(), found[1].ravel(), self._nearest)
         return found
 
-    def nearest(self, plane: Floats) -> Floats:
-        """The value of the gate over each cell's centre."""
-        found = np.empty(self._shape, np.float32)
-        _gather(plane.ravel(), self._nearest, found.ravel())
+    def nearest(self, plane: Floats, usual: float) -> Floats:
+        """After `means`: the gate over each cell's centre, not below 0, or else `usual` if it has no value."""
+        found = np.empty(self._footprint.gate.shape, np.float32)
+        _gather(plane.ravel(), usual, self._nearest, found.ravel())
         return found
+
+    def of_rows(self, values: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """What holds for the row over each cell's centre."""
+        found: NDArray[np.bool_] = values.take((self._rows + 0.5).astype(np.intp), mode="wrap")
+        return found.take(self._footprint.bearing)
 
 
 def _box(width: float) -> Floats:
@@ -66,80 +85,119 @@ def _box(width: float) -> Floats:
     return found
 
 
-@kernel(
-    given("uint16"),
-    *2 * [given("float32")],
-    given("int32"),
-    given("float32", 2),
-    *2 * [written("uint32")],
-    written("float32", 2),
-    written("uint8"),
-)
-def _locate(
-    bearing: NDArray[np.uint16],
-    gate: Floats,
-    between: Floats,
-    own: NDArray[np.int32],
-    smooth: Floats,
-    corner: NDArray[np.uint32],
-    nearest: NDArray[np.uint32],
-    shares: Floats,
-    cover: NDArray[np.uint8],
+@helper
+def _across(plane: Floats, row: int, widths: Floats, line: Floats, into: int, reach: int) -> None:
+    """A row's mean with its neighbours, between `reach` copies of its first gate and of its last."""
+    (rows, gates), flat = plane.shape, plane.ravel()
+    for gate in range(0, gates, WIDTH):
+        summed = take(flat, row * gates + gate)
+        # Widths only fall, so the first of these gates takes in the most rows.
+        if widths[gate] > 1:
+            width, before, after = take(widths, gate), row, row
+            for away in range(1, int(widths[gate] / 2 + 0.5) + 1):
+                before, after = before - 1 if before else rows - 1, after + 1 if after < rows - 1 else 0
+                beside = take(flat, before * gates + gate) + take(flat, after * gates + gate)
+                summed += at_most(at_least(width * 0.5 + (0.5 - away), 0), 1) * beside
+            summed = summed / width
+        store(line, into, reach + gate, summed)
+    for gate in range(reach):
+        line[into, gate], line[into, reach + gates + gate] = line[into, reach], line[into, reach + gates - 1]
+
+
+@kernel(*3 * [given("float32", 2)], *2 * [given("float32")], written("complex64", 2))
+def _average(
+    known: Floats, first: Floats, second: Floats, taps: Floats, widths: Floats, smooth: Complexes
 ) -> None:
-    width = np.int32(smooth.shape[1])
-    for cell in range(len(gate)):
-        row, along, code = between[bearing[cell]], max(gate[cell], np.float32(0)), own[bearing[cell]]
-        first_row, first_gate = np.int32(row), np.int32(along)
-        corner[cell] = first_row * width + first_gate
-        shares[0, cell], shares[1, cell] = row - np.float32(first_row), along - np.float32(first_gate)
-        nearest[cell] = (code >> 2) * (width - 1) + np.int32(along + np.float32(0.5))
-        cover[cell] = code & 3 if gate[cell] >= 0 else 0
-
-
-@kernel(given("float32", 2), *2 * [given("float32")], written("float32", 2))
-def _average(plane: Floats, taps: Floats, widths: Floats, smooth: Floats) -> None:
-    """`smooth` has a row more, which closes the circle, and a gate more, which repeats the last."""
-    rows, gates = plane.shape
-    reach = len(taps) // 2
-    line = np.empty(gates + 2 * reach, np.float32)
-    middle, half, scale = line[reach:], widths * np.float32(0.5) + np.float32(0.5), np.float32(1) / widths
-    # How many gates are near enough to the radar to take in the row that far away. Widths only fall.
-    counts = np.array([(half > away).sum() for away in range(1, int(half[0]) + 1)])
+    """`smooth` has a row more, which closes the circle, and at least a gate more, which repeats the last."""
+    (rows, gates), reach = known.shape, len(taps) // 2
+    line = np.zeros((3, padded(gates) + 2 * reach + WIDTH), np.float32)
     for row in range(rows):
-        own = plane[row]
-        for gate in range(gates):
-            middle[gate] = own[gate]
-        for index in range(len(counts)):
-            away = np.float32(index + 1)
-            left, right = plane[(row - index - 1) % rows], plane[(row + index + 1) % rows]
-            for gate in range(counts[index]):
-                middle[gate] += min(half[gate] - away, np.float32(1)) * (left[gate] + right[gate])
-        for gate in range(gates):
-            middle[gate] *= scale[gate]
-        line[:reach], line[reach + gates :] = middle[0], middle[gates - 1]
-        found = smooth[row]
-        found[:] = 0
-        for tap in range(len(taps)):
-            share, shifted = taps[tap], line[tap:]
-            for gate in range(gates):
-                found[gate] += share * shifted[gate]
-        found[gates] = found[gates - 1]
+        _across(known, row, widths, line, 0, reach)
+        _across(first, row, widths, line, 1, reach)
+        _across(second, row, widths, line, 2, reach)
+        for gate in range(0, gates, WIDTH):
+            share = one = other = spread(0.0)
+            for tap in range(len(taps)):
+                share += load(line, 0, gate + tap) * taps[tap]
+                one += load(line, 1, gate + tap) * taps[tap]
+                other += load(line, 2, gate + tap) * taps[tap]
+            scale = if_at_least(share, 0.5, 1 / share, np.nan)
+            store(smooth, row, gate, one * scale + other * scale * 1j)
+        smooth[row, gates] = smooth[row, gates - 1]
     for gate in range(gates + 1):
         smooth[rows, gate] = smooth[0, gate]
 
 
-@kernel(given("float32", 2), given("uint32"), given("float32", 2), written("float32"))
-def _interpolate(smooth: Floats, corner: NDArray[np.uint32], shares: Floats, found: Floats) -> None:
-    flat, one = smooth.ravel(), np.float32(1)
-    near, far, next_near, next_far = flat, flat[1:], flat[smooth.shape[1] :], flat[smooth.shape[1] + 1 :]
-    for cell in range(len(found)):
-        at, across, along = corner[cell], shares[0, cell], shares[1, cell]
-        first = near[at] * (one - along) + far[at] * along
-        second = next_near[at] * (one - along) + next_far[at] * along
-        found[cell] = first * (one - across) + second * across
+@helper
+def _share(corner: Any, weight: Any) -> tuple[Any, Any, Any]:
+    """What one of a cell's four gates adds to its weight and to its two sums."""
+    one, other = real(corner), imag(corner)
+    return (
+        if_at_least(one, one, weight, 0),
+        if_at_least(one, one, weight * one, 0),
+        if_at_least(one, one, weight * other, 0),
+    )
 
 
-@kernel(given("float32"), given("uint32"), written("float32"))
-def _gather(plane: Floats, index: NDArray[np.uint32], found: Floats) -> None:
+@kernel(
+    given("uint64", 2),
+    given("uint16"),
+    *2 * [given("float32")],
+    scalar("int64"),
+    *2 * [written("float32")],
+    written("uint32"),
+)
+def _interpolate(
+    smooth: NDArray[np.uint64],
+    bearing: NDArray[np.uint16],
+    gate: Floats,
+    rows: Floats,
+    gates: int,
+    first: Floats,
+    second: Floats,
+    nearest: NDArray[np.uint32],
+) -> None:
+    """Only the fetching goes cell by cell. In a loop of its own, many fetches are under way at once."""
+    flat, half, last = smooth.ravel(), np.float32(0.5), np.int32(len(smooth) - 1)
+    width, one = np.uint64(smooth.shape[1]), np.uint64(1)
+    index, shares = np.zeros(_BATCH, np.uint32), np.zeros((3, _BATCH), np.float32)
+    fetched = np.zeros((4, _BATCH), np.uint64)
+    corners = fetched.view(np.complex64)
+    for start in range(0, len(gate), _BATCH):
+        bearings, ranges, own = bearing[start:], gate[start:], nearest[start:]
+        count = min(_BATCH, len(ranges))
+        for cell in range(count):
+            shares[2, cell] = rows[bearings[cell]]
+        for cell in range(count):
+            inside = ranges[cell] >= np.float32(0)
+            turn, out = (shares[2, cell], ranges[cell]) if inside else (np.float32(0), np.float32(0))
+            row, column = np.int32(turn), np.int32(out)
+            shares[0, cell], shares[1, cell] = turn - np.float32(row), out - np.float32(column)
+            index[cell] = row * np.int32(width) + column
+            row = np.int32(turn + half)
+            own[cell] = (row if row < last else np.int32(0)) * np.int32(gates) + np.int32(out + half)
+        for cell in range(count):
+            at = np.uint64(index[cell])
+            fetched[0, cell], fetched[1, cell] = flat[at], flat[at + one]
+            fetched[2, cell], fetched[3, cell] = flat[at + width], flat[at + width + one]
+        for cell in range(0, count, WIDTH):
+            across, along = load(shares, 0, cell), load(shares, 1, cell)
+            a = _share(load(corners, 0, cell), (1 - across) * (1 - along))
+            b = _share(load(corners, 1, cell), (1 - across) * along)
+            c = _share(load(corners, 2, cell), across * (1 - along))
+            d = _share(load(corners, 3, cell), across * along)
+            total = if_at_least(take(ranges, cell), 0, a[0] + b[0] + c[0] + d[0], 0)
+            scale = if_at_least(total, 0.5, 1 / total, np.nan)
+            put(first, start + cell, (a[1] + b[1] + c[1] + d[1]) * scale)
+            put(second, start + cell, (a[2] + b[2] + c[2] + d[2]) * scale)
+
+
+@kernel(given("float32"), scalar("float32"), given("uint32"), written("float32"))
+def _gather(plane: Floats, usual: float, index: NDArray[np.uint32], found: Floats) -> None:
+    # The copy also brings the plane into the cache, which makes the lookups four times as fast.
+    sound = np.empty_like(plane)
+    for gate in range(0, len(plane), WIDTH):
+        value = take(plane, gate)
+        put(sound, gate, if_at_least(1e4, fabs(value), at_least(value, 0), usual))
     for cell in range(len(found)):
-        found[cell] = plane[index[cell]]
+        found[cell] = sound[index[cell]]

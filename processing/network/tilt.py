@@ -80,13 +80,10 @@ class Tilt:
         rows = [rays[index].fields if index >= 0 else {} for index in source.tolist()]
         blank = np.full(first.gates, np.nan, np.float32)
         wanted = dict.fromkeys((*READ, *names, *(() if "DBZH_CORR" in first else ("DBZH", "DBZH_SD"))))
-        fields = {
-            name: np.concatenate([row.get(name, blank) for row in rows], dtype=np.float32).reshape(
-                len(rows), -1
-            )
-            for name in wanted
-            if name in first
-        }
+        held = [name for name in wanted if name in first]
+        # One block, which is large enough to get huge pages.
+        block = np.concatenate([row.get(name, blank) for name in held for row in rows], dtype=np.float32)
+        fields = dict(zip(held, block.reshape(len(held), len(rows), -1), strict=True))
         when = float(time.min()), float(time.max())
         return cls(
             first.radar, first.setup, level, *when, centres, edges, step_deg, source >= 0, scanned, fields

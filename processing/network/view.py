@@ -1,44 +1,34 @@
 """A View: one radar's sweeps on the grid, with all that a merge may judge them by."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import given, kernel, written
 from ..fields import FIELDS
-from ..flags import Flag
 from ..setup import Floats
 from .footprint import Footprint, Window, footprint
 from .grid import Grid
 from .mosaic import Source, Status
 from .resample import Resampler
+from .sorting import sort_cells, sort_gates
 from .tilt import Tilt
 
-_HIDDEN = int(Flag.UNSEEN | Flag.CLUTTER_REMAINS | Flag.SECOND_TRIP_REMAINS)
-_NON_WEATHER = int(Flag.NON_WEATHER)
-_UNSEEN, _DRY, _ECHO = int(Status.UNSEEN), int(Status.DRY), int(Status.ECHO)
-# Weaker echo that was given no rain is insects or noise.
-_RAIN_DBZ = 20.0
-_MOST_DBZ = 150.0
-# With more of the beam blocked, the gate is unseen; and a higher tilt is better.
-_BLIND_SHARE, _BLOCKED_SHARE = 0.9, 0.5
-# An interpolated trace of an echo, at its edge, is none.
-_FAINTEST_Z = 1e-4
-# For sweeps with no error bars.
-_USUAL_SD_DB, _USUAL_RATE_SHARE = 1.0, 0.4
-_PER_DB = np.float32(math.log(10) / 10)
-_PLANES = ("status", "distance_m", "height_m", "beam_m", "gates", "pia_db", "quality", "blocked")
-_PLANES += ("sd_db", "rate_share")
+# With more of the beam blocked, a higher tilt is better.
+_BLOCKED_SHARE = 0.5
+# For gates without these.
+_USUAL = {"PIA": 0.0, "QIND": 1.0, "CBB": 0.0, "sd_db": 1.0, "rate_share": 0.4}
+_PER_DB, _NAN = np.float32(math.log(10) / 10), np.float32("nan")
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """Each array covers `window` of the grid: `whole[view.window]` has its shape. Some are read-only.
+    """Each array covers `window` of the grid: `whole[view.window]` has its shape. None may be changed.
 
-    All but the fields and `miss_db` are finite everywhere.
+    All but the fields and `miss_db` are finite everywhere. The properties are worked out when first asked for.
     """
 
     source: Source
@@ -49,19 +39,7 @@ class View:
     fields: dict[str, Floats]
     # The field that the radars are compared by: DBZH_CORR, or else DBZH.
     lead: str
-    # Along the ground; of the beam's centre above the sea; and across the beam.
-    distance_m: Floats
-    height_m: Floats
-    beam_m: Floats
-    # How many gates a cell's value is the mean of: 1 or more.
-    gates: Floats
-    # PIA, QIND and CBB; 0, 1 and 0 for a radar without them.
-    pia_db: Floats
-    quality: Floats
-    blocked: Floats
-    # One gate's DBZH_CORR_SD, and its RATE_SD over its RATE.
-    sd_db: Floats
-    rate_share: Floats
+    plane: Callable[[str], Floats]
     # How far the middle of the sweep is from the mosaic's time.
     age_s: float = 0.0
     # The merge sets it, from weights.variance_db2, before it asks for weights.
@@ -73,45 +51,81 @@ class View:
     def dbz(self) -> Floats:
         return self.fields[self.lead]
 
+    @property
+    def seen(self) -> NDArray[np.bool_]:
+        return self.status >= np.uint8(Status.DRY)
+
+    @property
+    def distance_m(self) -> Floats:
+        """Along the ground."""
+        return self.plane("distance_m")
+
+    @property
+    def height_m(self) -> Floats:
+        """Of the beam's centre, above the sea."""
+        return self.plane("height_m")
+
+    @property
+    def beam_m(self) -> Floats:
+        """Across the beam."""
+        return self.plane("beam_m")
+
+    @property
+    def gates(self) -> Floats:
+        """How many gates a cell's value is the mean of: 1 or more."""
+        return self.plane("gates")
+
+    @property
+    def pia_db(self) -> Floats:
+        return self.plane("PIA")
+
+    @property
+    def quality(self) -> Floats:
+        return self.plane("QIND")
+
+    @property
+    def blocked(self) -> Floats:
+        """The share of the beam that terrain is known to block."""
+        return self.plane("CBB")
+
+    @property
+    def sd_db(self) -> Floats:
+        """One gate's DBZH_CORR_SD."""
+        return self.plane("sd_db")
+
+    @property
+    def rate_share(self) -> Floats:
+        """One gate's RATE_SD over its RATE."""
+        return self.plane("rate_share")
+
 
 def view_of(tilts: Sequence[Tilt], grid: Grid, names: Collection[str] = ()) -> View:
     """One radar's tilts. Each cell takes the lowest that sees it, and the latest of those."""
-    tilts = sorted(tilts, key=lambda tilt: (round(tilt.elevation_deg * 4), -tilt.end_time))
-    reach_m, site = max(tilt.reach_m for tilt in tilts), tilts[0].setup.site
-    found, used = None, []
-    for tilt in tilts:
+    lowest, *others = sorted(tilts, key=lambda tilt: (round(tilt.elevation_deg * 4), -tilt.end_time))
+    reach_m = max(tilt.reach_m for tilt in tilts)
+    found = _single(lowest, footprint(lowest, grid, reach_m), names)
+    for tilt in others:
         view = _single(tilt, footprint(tilt, grid, reach_m), names)
-        if found is None:
-            found, used = view, [tilt]
-        elif view.lead in found.fields and (better := _rank(view) > _rank(found)).any():
-            found, used = _filled(found, view, better), [*used, tilt]
-    assert found
-    source = Source(
-        tilts[0].radar,
-        site.latitude or 0.0,
-        site.longitude or 0.0,
-        site.altitude_m or 0.0,
-        reach_m,
-        min(tilt.start_time for tilt in used),
-        max(tilt.end_time for tilt in used),
-        tuple(dict.fromkeys(round(tilt.elevation_deg, 2) for tilt in used)),
-    )
-    return replace(found, source=source)
+        if view.lead == found.lead and (better := _rank(view) > _rank(found)).any():
+            found = _filled(found, view, better)
+    return found
 
 
 def _rank(view: View) -> NDArray[np.uint8]:
-    clear = (view.status >= _DRY) & (view.blocked <= _BLOCKED_SHARE)
-    found: NDArray[np.uint8] = np.minimum(view.status, _DRY) + clear
+    clear = view.seen & (view.blocked <= _BLOCKED_SHARE)
+    found: NDArray[np.uint8] = np.minimum(view.status, np.uint8(Status.DRY)) + clear
     return found
 
 
 def _filled(low: View, high: View, better: NDArray[np.bool_]) -> View:
-    planes = {name: np.where(better, getattr(high, name), getattr(low, name)) for name in _PLANES}
     fields = {
-        name: np.where(better, high.fields.get(name, np.float32("nan")), values)
-        for name, values in low.fields.items()
+        name: np.where(better, high.fields.get(name, _NAN), values) for name, values in low.fields.items()
     }
-    return replace(low, fields=fields, **planes)  # type: ignore[arg-type]
+    # So that the two views' own fields need not be kept.
+    below, above = low.plane, high.plane
+    plane = cache(lambda name: np.where(better, above(name), below(name)))
+    status = np.where(better, high.status, low.status)
+    return replace(low, source=low.source.joined(high.source), status=status, fields=fields, plane=plane)
 
 
 def _single(tilt: Tilt, place: Footprint, names: Collection[str]) -> View:
@@ -120,49 +134,67 @@ def _single(tilt: Tilt, place: Footprint, names: Collection[str]) -> View:
     absent = np.zeros((len(planes[lead]), 0), np.float32)
     power, seen, rate = _linear(planes[lead]), np.empty_like(planes[lead]), np.empty_like(planes[lead])
     known = (planes.get(name, absent) for name in ("RATE", "FLAGS", "CBB"))
-    _sort_gates(planes[lead], *known, tilt.measured, power, seen, rate)
+    sort_gates(planes[lead], *known, tilt.measured, power, seen, rate)
 
-    share, dbz, status = cells.mean(seen), cells.mean(power), cells.cover
-    rain = cells.mean(rate) if "RATE" in planes else np.zeros_like(dbz)
-    _sort_cells(share.ravel(), dbz.ravel(), rain.ravel(), status.ravel())
+    (dbz, rain), gate = cells.means(seen, power, rate), place.gate
+    if not tilt.scanned.all():
+        unscanned = ~cells.of_rows(tilt.scanned)
+        dbz[unscanned], gate = _NAN, np.where(unscanned, np.float32(-1), gate)
+    status = np.empty(gate.shape, np.uint8)
+    sort_cells(gate.ravel(), dbz.ravel(), rain.ravel(), status.ravel())
     fields = {lead: _decibels(dbz)} | ({"RATE": rain} if "RATE" in planes else {})
     for name in names:
         if name in planes and name not in fields:
-            values = _other(name, planes[name], power, seen, share, cells)
-            fields[name] = np.where(status == _ECHO, values, np.float32("nan"))
+            fields[name] = np.where(
+                status == Status.ECHO, _other(name, planes[name], power, seen, cells), _NAN
+            )
 
-    def at_centres(name: str, usual: float) -> Floats:
-        if name not in planes:
-            return np.broadcast_to(np.float32(usual), status.shape)
-        return _or_else(cells.nearest(planes[name]), usual)
-
-    rate_share = at_centres("", _USUAL_RATE_SHARE)
-    if "RATE_SD" in planes and "RATE" in planes:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            rate_share = _or_else(cells.nearest(planes["RATE_SD"] / planes["RATE"]), _USUAL_RATE_SHARE)
-    along = max(place.cell_m / max(tilt.setup.gate_spacing_m, tilt.setup.pulsing.pulse_length_m or 0), 1)
-    across = np.float32(along * place.cell_m / math.radians(tilt.step_deg))
-    gates = np.maximum(across / np.maximum(place.distance_m, np.float32(place.cell_m)), np.float32(along))
+    site, when = tilt.setup.site, (tilt.start_time, tilt.end_time)
+    source = Source(
+        tilt.radar,
+        *tilt.circle[:2],
+        site.altitude_m or 0.0,
+        tilt.reach_m,
+        *when,
+        (round(tilt.elevation_deg, 2),),
+    )
     return View(
-        Source(tilt.radar, 0, 0, 0, 0, 0, 0, ()),
-        *(place.window, status, fields, lead, place.distance_m, place.height_m, place.beam_m, gates),
-        *(at_centres("PIA", 0), at_centres("QIND", 1), at_centres("CBB", 0)),
-        *(at_centres(f"{lead}_SD", _USUAL_SD_DB), rate_share),
+        source, place.window, status, fields, lead, cache(lambda name: _plane(name, tilt, place, cells))
     )
 
 
-def _other(name: str, plane: Floats, power: Floats, seen: Floats, share: Floats, cells: Resampler) -> Floats:
+def _plane(name: str, tilt: Tilt, place: Footprint, cells: Resampler) -> Floats:
+    planes = tilt.fields
+    if name not in _USUAL:
+        found: Floats = getattr(place, name)
+        return found
+    values = planes.get(name)
+    if name == "sd_db":
+        values = planes.get("DBZH_CORR_SD" if "DBZH_CORR" in planes else "DBZH_SD")
+    if name == "rate_share" and "RATE_SD" in planes and "RATE" in planes:
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            values = planes["RATE_SD"] / planes["RATE"]
+    if values is None:
+        return np.full(place.gate.shape, _USUAL[name], np.float32)
+    return cells.nearest(values, _USUAL[name])
+
+
+def _other(name: str, plane: Floats, power: Floats, seen: Floats, cells: Resampler) -> Floats:
     """A reflectivity is averaged as power, ZDR as the ratio of two powers, and the rest as they are."""
-    valid, nothing = (power > 0) & (abs(plane) < 1e6), np.float32(0)
+    valid, nothing = (power > 0) & (abs(plane) < 1e3), np.float32(0)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        if name in FIELDS and FIELDS[name].units == "dBZ":
-            ratio = cells.mean(np.where(valid, _linear(plane), nothing)) / share
+        if is_reflectivity(name):
+            above, below = cells.means(seen, np.where(valid, _linear(plane), nothing), seen)
         elif name in ("ZDR", "ZDR_CORR"):
-            vertical = np.where(valid, power / _linear(plane.clip(-20, 20)), nothing)
-            ratio = cells.mean(power * valid) / cells.mean(vertical)
+            above, below = cells.means(seen, power * valid, np.where(valid, power / _linear(plane), nothing))
         else:
-            return cells.mean(np.where(valid, plane, nothing)) / cells.mean(seen * valid)
-        return _decibels(np.where(ratio > 0, ratio, np.float32("nan")))
+            above, below = cells.means(seen, np.where(valid, plane, nothing), seen * valid)
+            return np.where(below > 1e-3, above / below, _NAN)
+        return _decibels(np.where((above > 0) & (below > 0), above / below, _NAN))
+
+
+def is_reflectivity(name: str) -> bool:
+    return name in FIELDS and FIELDS[name].units == "dBZ"
 
 
 def _linear(decibels: Floats) -> Floats:
@@ -175,60 +207,3 @@ def _decibels(power: Floats) -> Floats:
     np.log(power, out=power)
     power *= 1 / _PER_DB
     return power
-
-
-def _or_else(values: Floats, usual: float) -> Floats:
-    _replace_unsound(values.ravel(), np.full(1, usual, np.float32))
-    return values
-
-
-@kernel(written("float32"), given("float32"))
-def _replace_unsound(values: Floats, usual: Floats) -> None:
-    otherwise = usual[0]
-    for cell in range(len(values)):
-        values[cell] = max(values[cell], np.float32(0)) if abs(values[cell]) < 1e4 else otherwise
-
-
-@kernel(*4 * [given("float32", 2)], given("boolean"), *3 * [written("float32", 2)])
-def _sort_gates(
-    dbz: Floats,
-    rate: Floats,
-    flags: Floats,
-    blocked: Floats,
-    measured: NDArray[np.bool_],
-    power: Floats,
-    seen: Floats,
-    rain: Floats,
-) -> None:
-    """Power and rain become 0 but in weather that is seen. A field that the radar lacks has no gates."""
-    zeros, ones = np.zeros(dbz.shape[1], np.float32), np.ones(dbz.shape[1], np.float32)
-    for row in range(len(dbz)):
-        rates, marks = rate[row] if rate.size else ones, flags[row] if flags.size else zeros
-        shares, levels, there = blocked[row] if blocked.size else zeros, dbz[row], measured[row]
-        powers, sights, rains = power[row], seen[row], rain[row]
-        for gate in range(len(levels)):
-            bits, level, fall = (
-                np.int32(marks[gate] if marks[gate] > 0 else zeros[gate]),
-                levels[gate],
-                rates[gate],
-            )
-            clear = there & (fall >= 0) & (fall < 1e4) & (bits & _HIDDEN == 0)
-            clear &= (not shares[gate] > _BLIND_SHARE) & (not level > _MOST_DBZ)
-            weather = (fall > 0) | ((level >= _RAIN_DBZ) & (bits & _NON_WEATHER == 0))
-            echo = clear & weather & (level > -_MOST_DBZ)
-            sights[gate] = clear
-            powers[gate] = powers[gate] if echo else np.float32(0)
-            rains[gate] = fall if clear else np.float32(0)
-
-
-@kernel(given("float32"), *2 * [written("float32")], written("uint8"))
-def _sort_cells(share: Floats, power: Floats, rain: Floats, status: NDArray[np.uint8]) -> None:
-    """A cell is seen if half of it is. `status` comes as the resampler's cover."""
-    missing = np.float32(np.nan)
-    for cell in range(len(share)):
-        scale = np.float32(1) / share[cell]
-        seen, mean = (status[cell] == 2) & (share[cell] >= 0.5), power[cell] * scale
-        echo = seen & (mean >= _FAINTEST_Z)
-        power[cell] = mean if echo else missing
-        rain[cell] = rain[cell] * scale if echo else np.float32(0) if seen else missing
-        status[cell] = _ECHO if echo else _DRY if seen else min(status[cell], _UNSEEN)

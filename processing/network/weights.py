@@ -1,14 +1,17 @@
 """The merges: what each radar's word counts for in each cell. Section 3.5 of the thesis has the first five.
 
 A function takes a View and gives float32 weights of its shape, finite and above zero. The merge itself leaves
-out cells that the radar doesn't see.
+out cells that the radar doesn't see. What the default needs is in kernels, a third of the time of NumPy's.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled import given, kernel, scalar, written
+from ..lanes import WIDTH, at_least, at_most, if_at_least, put, take
 from ..setup import Floats
 from .view import View
 
@@ -25,17 +28,54 @@ _BLOCKED_DB = 6.0
 _BELOW_DB, _ABOVE_DB = 2.0, 4.0
 # No echo, where another radar has one, is more often blindness than fair weather.
 _NO_ECHO = 1e-3
+# Of ln R in dB of Z, for Z = a·R^1.4.
+_RATE_PER_DB = math.log(10) / 14
 
 
 def variance_db2(view: View) -> Floats:
     """Of a radar's reflectivity as the mean over a cell at the ground. Every method's error rests on it."""
-    stated = np.square(view.sd_db)
-    found: Floats = stated - np.minimum(stated, _NOISE_DB**2) * (1 - 1 / view.gates)
-    found += np.square(view.beam_m * _BEAM_DB_M)
-    found += np.square((view.height_m - view.source.altitude_m) * _HEIGHT_DB_M)
-    found += np.square(view.blocked * _BLOCKED_DB)
-    found += _FLOOR_DB**2 + (view.age_s * _AGE_DB_S) ** 2
+    found = np.empty(view.status.shape, np.float32)
+    planes = view.sd_db, view.gates, view.beam_m, view.height_m, view.blocked
+    _variance(*(each.ravel() for each in planes), view.source.altitude_m, view.age_s, found.ravel())
     return found
+
+
+@kernel(*5 * [given("float32")], *2 * [scalar("float32")], written("float32"))
+def _variance(
+    sd_db: Floats,
+    gates: Floats,
+    beam_m: Floats,
+    height_m: Floats,
+    blocked: Floats,
+    altitude_m: float,
+    age_s: float,
+    found: Floats,
+) -> None:
+    for cell in range(0, len(found), WIDTH):
+        stated = take(sd_db, cell) * take(sd_db, cell)
+        averaged = stated - at_most(stated, _NOISE_DB**2) * (1 - 1 / take(gates, cell))
+        wide, high = take(beam_m, cell) * _BEAM_DB_M, (take(height_m, cell) - altitude_m) * _HEIGHT_DB_M
+        cut, fixed = take(blocked, cell) * _BLOCKED_DB, _FLOOR_DB**2 + (age_s * _AGE_DB_S) ** 2
+        put(found, cell, averaged + wide * wide + high * high + cut * cut + fixed)
+
+
+def rate_variance(view: View, rate: Floats) -> Floats:
+    """Of a radar's rain in a cell: a gate's own, and what the cell's Z has beyond a gate's."""
+    assert view.variance_db2 is not None
+    found = np.empty_like(rate)
+    _rate_variance(*(each.ravel() for each in (rate, view.rate_share, view.sd_db, view.variance_db2, found)))
+    return found
+
+
+@kernel(*4 * [given("float32")], written("float32"))
+def _rate_variance(rate: Floats, share: Floats, sd_db: Floats, variance: Floats, found: Floats) -> None:
+    for cell in range(0, len(found), WIDTH):
+        beyond = at_least(take(variance, cell) - take(sd_db, cell) * take(sd_db, cell), 0) * _RATE_PER_DB**2
+        put(
+            found,
+            cell,
+            (take(share, cell) * take(share, cell) + beyond) * take(rate, cell) * take(rate, cell),
+        )
 
 
 def idw(view: View) -> Floats:
@@ -69,13 +109,21 @@ def quality(view: View) -> Floats:
 def error(view: View) -> Floats:
     """The inverse of the variance, and less for a radar that stands apart from the rest."""
     assert view.variance_db2 is not None
-    found: Floats = 1 / view.variance_db2
     if view.miss_db is None:
         # The first round only finds what most radars say, so none may outvote the others.
         return 1 / (view.variance_db2 + _BELOW_DB**2)
-    apart = np.square(np.maximum(view.miss_db * (1 / _ABOVE_DB), view.miss_db * (-1 / _BELOW_DB)))
-    found *= np.fmax(1 / (1 + np.square(apart)), np.float32(_NO_ECHO))
+    found = np.empty_like(view.miss_db)
+    _trust(view.variance_db2.ravel(), view.miss_db.ravel(), found.ravel())
     return found
+
+
+@kernel(*2 * [given("float32")], written("float32"))
+def _trust(variance: Floats, miss_db: Floats, found: Floats) -> None:
+    for cell in range(0, len(found), WIDTH):
+        miss = take(miss_db, cell)
+        apart = miss * miss * if_at_least(miss, 0, _ABOVE_DB**-2, _BELOW_DB**-2)
+        share = 1 / (1 + apart * apart)
+        put(found, cell, if_at_least(share, _NO_ECHO, share, _NO_ECHO) / take(variance, cell))
 
 
 class Method(NamedTuple):

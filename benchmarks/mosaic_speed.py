@@ -1,0 +1,129 @@
+"""The merge's time against Py-ART's grid_from_radars, and its time and memory for 4 to 40 radars.
+
+    python -m benchmarks.mosaic_speed
+
+Both start from sweeps that are arrays in memory, and give the same four fields on the same cells. Py-ART has
+its defaults, and one level. Times are CPU time on one thread, taken turn about.
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("PYART_QUIET", "1")
+
+import time
+import tracemalloc
+
+import numpy as np
+import pyart
+
+from tests.network.sweeps import CENTRE, SQUARE, rain_rate, showers, site_at, sweep_of
+from xpoldaq.cli.report import table
+from xpoldaq.processing.flags import Flag
+from xpoldaq.processing.network import footprint
+from xpoldaq.processing.network.grid import Grid
+from xpoldaq.processing.network.merge import merge
+from xpoldaq.processing.network.tilt import Tilt
+from xpoldaq.processing.network.weights import DEFAULT
+
+FIELDS = ["DBZH_CORR", "RATE", "DBZH_CORR_SD", "RATE_SD"]
+GATES, CELLS = 800, 600
+
+
+def noisy_sweep(x_m, y_m, index, spacing_m):
+    """With jitter in the azimuths, noise, and a few gates unseen."""
+    rng = np.random.default_rng(index)
+    noise, lost = rng.normal(0, 1, (360, GATES)), rng.random((360, GATES)) < 0.02
+    sweep = sweep_of(
+        site_at(x_m, y_m, f"radar {index}"),
+        lambda x, y: showers(x, y) + noise,
+        azimuth=np.arange(0.5, 360) + rng.normal(0, 0.05, 360),
+        gates=GATES,
+        spacing_m=spacing_m,
+        FLAGS=lost * int(Flag.CLUTTER_REMAINS),
+        PIA=np.linspace(0, 5, GATES),
+        QIND=0.8,
+        DBZH_CORR_SD=1.0,
+    )
+    for ray in sweep.rays:
+        ray.fields["RATE_SD"] = 0.3 * rain_rate(ray["DBZH_CORR"])
+    return sweep
+
+
+def as_pyart(sweep):
+    setup, radar = sweep.rays[0].setup, pyart.testing.make_empty_ppi_radar(GATES, 360, 1)
+    radar.range["data"] = setup.range_m.copy()
+    radar.azimuth["data"][:] = [ray.azimuth for ray in sweep.rays]
+    radar.elevation["data"][:] = sweep.end.fixed_angle
+    radar.latitude["data"][:], radar.longitude["data"][:] = setup.site.latitude, setup.site.longitude
+    radar.altitude["data"][:] = setup.site.altitude_m
+    for name in FIELDS:
+        radar.add_field(name, {"data": np.ma.masked_invalid([ray[name] for ray in sweep.rays])})
+    return radar
+
+
+def seconds(work):
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def against_pyart(spacing_m, cell_m):
+    sweeps = [noisy_sweep(2 * x, 2 * y, index, spacing_m) for index, (x, y) in enumerate(SQUARE)]
+    tilts, radars = [Tilt.of(each) for each in sweeps], [as_pyart(each) for each in sweeps]
+    grid, half_m = Grid.centred(*CENTRE, cell_m, CELLS, CELLS), cell_m * (CELLS - 1) / 2
+    limits = (500, 500), (-half_m, half_m), (-half_m, half_m)
+    works = {
+        "Py-ART": lambda: pyart.map.grid_from_radars(
+            radars, (1, CELLS, CELLS), limits, grid_origin=CENTRE, grid_origin_alt=200
+        ),
+        f"{DEFAULT}, the default": lambda: merge(tilts, grid),
+        "idw": lambda: merge(tilts, grid, "idw"),
+        "the default, from separate rays": lambda: merge(sweeps, grid),
+    }
+    for work in works.values():
+        work()
+    rounds = [[min(seconds(work) for _ in range(2)) for work in works.values()] for _ in range(7)]
+    times = dict(zip(works, np.median(rounds, axis=0), strict=True))
+    footprint.forget()
+    times["the default, with no geometry cached"] = seconds(lambda: merge(tilts, grid))
+    print(f"\nFour radars 40 km apart, gates of {spacing_m:g} m, {CELLS} × {CELLS} cells of {cell_m:g} m")
+    print(
+        table(
+            (name, f"{each * 1e3:.1f} ms", f"{times['Py-ART'] / each:.1f} ×") for name, each in times.items()
+        )
+    )
+
+
+def growth(name, places, grid_of):
+    tilts = [Tilt.of(noisy_sweep(x, y, index, 50.0)) for index, (x, y) in enumerate(places)]
+    rows = [("radars", "cells", "ms", "ms each", "peak MB", "MB each")]
+    for count in (4, 10, 20, 40):
+        grid = grid_of(count)
+        footprint.forget()
+        tracemalloc.start()
+        merge(tilts[:count], grid)
+        peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        took_ms = 1e3 * np.median([seconds(lambda: merge(tilts[:count], grid)) for _ in range(7)])  # noqa: B023
+        figures = f"{took_ms:.0f}", f"{took_ms / count:.1f}", f"{peak_mb:.0f}", f"{peak_mb / count:.1f}"
+        rows.append((str(count), f"{grid.columns} × {grid.rows}", *figures))
+    print(f"\n{name}; memory is the merge's and the cached geometry's\n{table(rows, 0)}")
+
+
+def main():
+    against_pyart(50.0, 200.0)
+    against_pyart(75.0, 250.0)
+    crowd = np.random.default_rng(0).uniform(-20e3, 20e3, (40, 2))
+    growth("All on one grid", crowd, lambda _: Grid.centred(*CENTRE, 200, CELLS, CELLS))
+    rows = [(40e3 * (index // 2), 40e3 * (index % 2) - 20e3) for index in range(40)]
+    crs = Grid.centred(*CENTRE, 200, 1, 1).crs
+    growth(
+        "In two rows, 40 km apart",
+        rows,
+        lambda count: Grid.within(crs, (-40e3, -60e3, 20e3 * count, 60e3), 200),
+    )
+
+
+if __name__ == "__main__":
+    main()
