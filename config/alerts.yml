@@ -168,6 +168,19 @@ groups:
         annotations:
           summary: "There is no link to the MQTT broker."
           action: "Read the log for the cause, and check the broker and the credentials."
+      - alert: XpolArchiveLosingData
+        expr: increase(xpol_archive_dropped_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Published data is not reaching the archive."
+          action: "Read the cause in the log or the console, and free or replace the disk."
+      - alert: XpolArchiveFault
+        expr: xpol_archive_fault == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The archive's disk is full, slow or failing, or a file can't be packed."
+          action: "Read the cause in the log or the console. What waits in .unfinished is kept."
       - alert: XpolDiskFilling
         expr: xpol_disk_free_bytes < 0.1 * xpol_disk_size_bytes
         for: 10m

@@ -28,15 +28,23 @@ QUERIES = [
 ]
 
 
-async def test_metrics_are_true_well_formed_and_all_that_the_rules_and_the_dashboard_use(tool):
+async def test_metrics_are_true_well_formed_and_all_that_the_rules_and_the_dashboard_use(tool, tmp_path):
     def prepare(emulator):
         emulator.radar.configuration = replace(emulator.radar.configuration, lo_error_mhz=0.25)
         emulator.radar.misfire_rate = 0.05
         emulator._epoch += 40
 
     mqtt = f"mqtt.url={free_address().replace('tcp', 'mqtt')}"
-    async with site(mqtt, "calibration.noise_h_dbm=-70", radar=(), scan="ppi", prepare=prepare) as here:
+    async with site(
+        mqtt,
+        "calibration.noise_h_dbm=-70",
+        f"archive.directory={tmp_path}",
+        radar=(),
+        scan="ppi",
+        prepare=prepare,
+    ) as here:
         await until(lambda: len(here.rays) > 30 and "noise_h_dbm" in here.monitor.vitals)
+        await until(lambda: here.monitor.archive()["free_bytes"])
         found, (_, text) = await here.metrics(), await here.get("/metrics")
     for name, value, margin in (
         ("source_connected", 1, 0),
@@ -130,6 +138,8 @@ CASES = {
             ("XpolClutterDrift", "clutter", 1),
         )
     },
+    "XpolArchiveLosingData": {"xpol_archive_dropped_total": (steady(7), rising(1))},
+    "XpolArchiveFault": {"xpol_archive_fault": (step(1, 0), step(0, 1))},
     "XpolHot": {"xpol_cpu_temperature_celsius": (steady(60), steady(90))},
     "XpolTilted": {"xpol_tilt_raw": (step(500, 503), step(500, 560))},
     "XpolScanStalled": {'xpol_trouble{kind="scan_stalled"}': (steady(0), step(0, 1))},

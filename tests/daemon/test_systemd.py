@@ -54,7 +54,8 @@ def test_the_units_filters_allow_all_that_the_service_does(tool, tmp_path):
     for denies, names in re.findall(r"^SystemCallFilter=(~?)(.*)", unit, re.MULTILINE):
         calls = set().union(*map(expand, names.split()))
         allowed = allowed - calls if denies else allowed | calls
-    demo = [XPOL, "demo", "--seconds", "1", *sets(f"publish.bind={free_address()}", "http.port=0")]
+    archive = sets(f"archive.directory={tmp_path}", "archive.raw=always")
+    demo = [XPOL, "demo", "--seconds", "1", *archive, *sets(f"publish.bind={free_address()}", "http.port=0")]
     subprocess.run([tool("strace"), "-f", "-o", tmp_path / "trace", *demo], check=True, capture_output=True)
     trace = (tmp_path / "trace").read_text()
     used = set(re.findall(r"^\d+ +(\w+)\(", trace, re.MULTILINE))
