@@ -51,10 +51,10 @@ class History:
         if self.size > self._budget or len(picture) > _MOST_RAYS:
             self._thin(ray.sequence - _NEVER_THINNED)
 
-    def spectra(self, sequence: int) -> bytes:
-        """Of that ray, or of a neighbour if it was thinned out. Empty if there are none."""
+    def find(self, sequence: int) -> Packed | None:
+        """That ray, or a neighbour if it was thinned out."""
         near = min(self.rays(), key=lambda ray: abs(ray.sequence - sequence), default=None)
-        return near.spectra if near and abs(near.sequence - sequence) <= _NEVER_THINNED else b""
+        return near if near and abs(near.sequence - sequence) <= _NEVER_THINNED else None
 
     def _width(self, kind: Kind, ray: Ray) -> float:
         """The usual step from ray to ray, which neither jitter nor a lost block changes."""

@@ -13,8 +13,9 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from ...processing.fields import FIELDS
 from ...processing.setup import Floats
-from ...processing.sweep_finder import POINTING, RHI, VERTICAL
+from ...processing.sweep_finder import POINTING, RHI, SECTOR, VERTICAL
 from ...processing.values import BETWEEN_SWEEPS, Ray, Spectra
 
 Kind = Literal["ppi", "rhi", "time"]
@@ -26,6 +27,7 @@ _MISSING = 65_535
 _NO_ECHO_DBZ, _STRAY_GATES = -30.0, 8
 # Of a spectrum, against the noise in one bin.
 _FLOOR_DB, _STEP_DB = -20.0, 0.5
+_QUALITY = [name for name in FIELDS if name.startswith("QI_")]
 _KINDS: dict[str, Kind | None] = {
     RHI: "rhi",
     "manual_rhi": "rhi",
@@ -51,12 +53,13 @@ class Packed:
     # For each field: its row of the codes, its offset and its step.
     fields: dict[str, tuple[int, float, float]]
     codes: NDArray[np.uint16]
-    # A whole frame, or nothing.
-    spectra: bytes
+    # Their axes, and their codes as [channel, gate, bin].
+    spectra: tuple[dict[str, Any], NDArray[np.uint8]] | None
 
     @property
     def size(self) -> int:
-        return self.codes.nbytes + len(self.spectra) + 200 * len(self.fields) + 1_000
+        spectra = self.spectra[1].nbytes if self.spectra else 0
+        return self.codes.nbytes + spectra + 200 * len(self.fields) + 1_000
 
 
 def pack(ray: Ray, width: float) -> Packed:
@@ -69,6 +72,7 @@ def pack(ray: Ray, width: float) -> Packed:
         "sequence": ray.sequence,
         "kind": kind_of(ray),
         "sweep": ray.sweep,
+        "sector": ray.sweep_mode == SECTOR,
         "time": ray.time,
         "azimuth": ray.azimuth,
         "elevation": ray.elevation,
@@ -80,7 +84,7 @@ def pack(ray: Ray, width: float) -> Packed:
         "echo_km": _echo_km(ray),
     }
     fields = dict(zip(names, zip(range(len(names)), offsets, steps, strict=True), strict=True))
-    return Packed(ray.sequence, header, fields, codes, _spectra(ray, ray.spectra) if ray.spectra else b"")
+    return Packed(ray.sequence, header, fields, codes, _spectra(ray.spectra) if ray.spectra else None)
 
 
 def _echo_km(ray: Ray) -> float | None:
@@ -108,11 +112,9 @@ def _quantised(values: Floats, exact: int | None) -> tuple[NDArray[np.uint16], l
     return np.fmin(values, _MISSING, out=values).astype("<u2"), low.tolist(), step.tolist()
 
 
-def _spectra(ray: Ray, spectra: Spectra) -> bytes:
+def _spectra(spectra: Spectra) -> tuple[dict[str, Any], NDArray[np.uint8]]:
     gates, bins = spectra["H"].shape
     header = {
-        "type": "spectra",
-        "sequence": ray.sequence,
         "gates": gates,
         "bins": bins,
         "first_km": spectra.first_gate_m / 1000,
@@ -127,20 +129,28 @@ def _spectra(ray: Ray, spectra: Spectra) -> bytes:
     for name, power_mw in spectra.channels.items():
         floor_mw = 10 ** ((spectra.noise_dbm[name] + _FLOOR_DB) / 10) / bins
         levels = np.log10(np.fmax(power_mw * (1 / floor_mw), 1)) * (10 / _STEP_DB) + 0.5
-        planes.append(np.fmin(levels, 255).astype(np.uint8))
-    return frame(header, planes)
+        planes.append(np.fmin(levels, 255))
+    return header, np.array(planes, np.uint8)
 
 
 def rays_frame(header: dict[str, Any], rays: Iterable[Packed], names: Sequence[str]) -> bytes:
     """Those of the named fields that each ray has."""
+    return _frame({"type": "rays", **header}, rays, names)
+
+
+def detail_frame(ray: Packed | None) -> bytes:
+    """What only the probe's ray needs: the parts of its quality, and its spectra."""
+    axes, *codes = ray.spectra if ray and ray.spectra else (None,)
+    return _frame({"type": "detail", "spectra": axes}, [ray] if ray else [], _QUALITY, *codes)
+
+
+def _frame(
+    header: dict[str, Any], rays: Iterable[Packed], names: Sequence[str], *more: NDArray[Any]
+) -> bytes:
     headers, planes = [], []
     for ray in rays:
         found = [(name, *ray.fields[name]) for name in names if name in ray.fields]
         headers.append(ray.header | {"fields": [(name, offset, step) for name, _, offset, step in found]})
         planes += [ray.codes[row] for _, row, _, _ in found]
-    return frame({"type": "rays", **header, "asked": names, "rays": headers}, planes)
-
-
-def frame(header: dict[str, Any], planes: Iterable[NDArray[Any]] = ()) -> bytes:
-    text = msgspec.json.encode(header)
-    return b"".join([len(text).to_bytes(4, "little"), text, *(plane.data for plane in planes)])
+    text = msgspec.json.encode(header | {"asked": names, "rays": headers})
+    return b"".join([len(text).to_bytes(4, "little"), text, *(each.data for each in (*planes, *more))])

@@ -12,7 +12,7 @@ from aiohttp import WSCloseCode, web
 
 log = structlog.get_logger()
 
-MAX_BROWSERS = 16
+MAX_BROWSERS = 32
 _MAX_INCOMING_BYTES = 16_384
 _PING_EVERY_S = 30.0
 _PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Host")

@@ -42,6 +42,6 @@ export function freshContext(canvas, width = canvas.clientWidth, height = canvas
   const context = canvas.getContext("2d");
   context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
   context.clearRect(0, 0, width + 1, height + 1);
-  context.font = `10px ${token("font")}`;
+  Object.assign(context, { font: `10px ${token("font")}`, lineWidth: 1, lineJoin: "round" });
   return context;
 }

@@ -5,7 +5,7 @@ import { fixed, roundStep } from "./numbers.js";
 
 const USUAL = [["DBZH_CORR", "DBZH", "DBTH"], ["VRADH"], ["ZDR_CORR", "ZDR"], ["KDP", "PHIDP"], ["RHOHV"], ["RATE"]];
 const DRY_MM_H = 0.05;
-const DRY = 0x30ffc896;
+const DRY = 0x22ffc896;
 // A gate takes the colour of the first of these that it has. The colours differ in lightness as well as hue.
 const FLAG_COLOURS = [
   ["saturated", "ffffff"],

@@ -1,6 +1,7 @@
 // Reading the frames that packing.py makes.
 
 const MISSING = 65535;
+const OF_ECHO = new Set(["ZDR", "PHIDP", "RHOHV", "VRADH", "WRADH"]);
 
 /** One field along one ray. */
 class Plane {
@@ -30,6 +31,12 @@ export class Ray {
     return this.first_km + gate * this.spacing_km;
   }
 
+  /** A test of a gate. A moment file may keep values that are only noise, where it has no reflectivity. */
+  noiseIn(name) {
+    const echo = OF_ECHO.has(name) && this.planes.get("DBZH");
+    return echo ? (gate) => echo.codes[gate] === MISSING : () => false;
+  }
+
   value(name, gate) {
     return this.planes.get(name)?.at(gate) ?? NaN;
   }
@@ -41,14 +48,13 @@ export function readFrame(buffer) {
   let end = 4 + length;
   // A copy, so that one ray doesn't keep its whole frame in memory.
   const take = (bytes) => buffer.slice(end, (end += bytes));
-  if (header.type === "spectra") {
-    return { ...header, planes: header.channels?.map(() => new Uint8Array(take(header.gates * header.bins))) };
-  }
   const asked = new Set(header.asked);
   const rays = header.rays.map(({ fields, ...rest }) => {
     const ray = new Ray(rest, asked);
     for (const [name, offset, step] of fields) ray.planes.set(name, new Plane(new Uint16Array(take(2 * ray.gates)), offset, step));
     return ray;
   });
+  const { spectra } = header;
+  if (spectra) spectra.planes = spectra.channels.map(() => new Uint8Array(take(spectra.gates * spectra.bins)));
   return { ...header, rays };
 }

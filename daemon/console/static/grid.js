@@ -2,7 +2,7 @@
 
 import { token } from "./dom.js";
 import { clock, multiples, roundStep, short, ticks } from "./numbers.js";
-import { circle, crisp, EDGE, label, line, RULE, within } from "./pen.js";
+import { circle, crisp, EDGE, FAINT_RULE, label, line, RULE, within } from "./pen.js";
 import { beamPoint, RADIAN } from "./views.js";
 
 const POINTS = { 0: "N", 90: "E", 180: "S", 270: "W" };
@@ -18,14 +18,18 @@ function rings(context, { viewport, range_km }) {
   const at = (bearing, pixels) => [originX + pixels * Math.sin(bearing * RADIAN), originY - pixels * Math.cos(bearing * RADIAN)];
   const rim = range_km * perKm;
   const small = rim < 110;
-  const step_km = roundStep((small ? 24 : 44) / perKm);
+  const step_km = roundStep((small ? 22 : 34) / perKm);
   const [middleX, middleY] = viewport.middle;
   const away = Math.hypot(middleX - originX, middleY - originY);
   const seen = Math.hypot(viewport.width, viewport.height) * 0.6;
   const radii = multiples(Math.max((away - seen) / perKm, step_km), Math.min((away + seen) / perKm, range_km - step_km / 4), step_km);
 
-  for (const radius of radii) circle(context, RULE, origin, radius * perKm);
-  for (let bearing = 0; bearing < 360; bearing += 30) line(context, "rgb(170 200 240 / 0.08)", at(bearing, 10), at(bearing, rim));
+  // Dark and then light, so that a ring shows over any echo.
+  for (const colour of ["rgb(8 11 17 / 0.22)", RULE]) for (const radius of radii) circle(context, colour, origin, radius * perKm);
+  for (const radius of [...radii, (radii.at(-1) ?? 0) + step_km].map((km) => km - step_km / 2)) {
+    if (radius < range_km && step_km * perKm > 50) circle(context, FAINT_RULE, origin, radius * perKm);
+  }
+  for (let bearing = 0; bearing < 360; bearing += 30) line(context, FAINT_RULE, at(bearing, 10), at(bearing, rim));
   circle(context, EDGE, origin, rim);
   for (let bearing = 0; bearing < 360; bearing += small ? 10 : rim < 300 ? 5 : 1) {
     line(context, EDGE, at(bearing, rim), at(bearing, rim + (bearing % 30 === 0 && !small ? 6 : bearing % 5 ? 2 : 3.5)));
@@ -34,7 +38,7 @@ function rings(context, { viewport, range_km }) {
     label(context, POINTS[bearing] ?? `${bearing}°`, at(bearing, bearing in POINTS ? rim + 14 : rim + 14 + 6 * Math.abs(Math.sin(bearing * RADIAN))), { colour });
   }
   // The rings' labels run through the middle of what is shown, wherever that is.
-  const bearing = away < 60 ? 165 : Math.atan2(middleX - originX, originY - middleY) / RADIAN;
+  const bearing = away < 20 ? 165 : Math.atan2(middleX - originX, originY - middleY) / RADIAN;
   for (const radius of radii) {
     label(context, small ? short(radius) : `${short(radius)} km`, at(bearing, radius * perKm), { colour: token("soft"), halo: true });
   }
@@ -73,7 +77,7 @@ function axes(context, viewport, marks) {
   const { left, right, top, bottom } = viewport.frame;
   for (const [x, text] of marks) {
     const across = crisp(viewport.toScreen(x, 0)[0]);
-    line(context, "rgb(170 200 240 / 0.08)", [across, top], [across, bottom]);
+    line(context, FAINT_RULE, [across, top], [across, bottom]);
     line(context, EDGE, [across, bottom], [across, bottom + 4]);
     const half = context.measureText(text).width / 2;
     label(context, text, [Math.min(across, viewport.width - half - 3), bottom + 13]);
@@ -81,7 +85,7 @@ function axes(context, viewport, marks) {
   const heights = ticks(viewport.toPlane(0, bottom)[1], viewport.toPlane(0, top)[1], (bottom - top) / 26);
   for (const km of heights) {
     const down = crisp(viewport.toScreen(0, km)[1]);
-    line(context, "rgb(170 200 240 / 0.08)", [left, down], [right, down]);
+    line(context, FAINT_RULE, [left, down], [right, down]);
     label(context, short(km) + (km === heights.at(-1) ? " km" : ""), [left - 6, down], { align: "right" });
   }
   line(context, EDGE, [crisp(left), top], [crisp(left), crisp(bottom)], [right, crisp(bottom)]);

@@ -20,13 +20,15 @@ export class Link {
   #wanted = null;
   #stillSince = null;
   #rayAt = NaN;
+  #owed = 0;
 
   /** `heard(type, message)` is called after each message, with the type "opened" or "closed" for the link's own news. */
   constructor(views, heard) {
     this.views = views;
+    document.addEventListener("visibilitychange", () => this.#acknowledge());
     this.socket = new Socket("live", {
       opened: () => {
-        this.#wanted = null;
+        [this.#wanted, this.#owed] = [null, 0];
         heard("opened");
       },
       closed: (refusal) => {
@@ -34,7 +36,8 @@ export class Link {
         heard("closed");
       },
       message: (data) => {
-        if (data instanceof ArrayBuffer) this.socket.send({ ack: true });
+        if (data instanceof ArrayBuffer) this.#owed += 1;
+        this.#acknowledge();
         const message = data instanceof ArrayBuffer ? readFrame(data) : data;
         if (message.type === "rays") this.#rays(message);
         if (message.type === "settings") this.settings = message;
@@ -49,12 +52,17 @@ export class Link {
     return (Date.now() - this.#rayAt) / 1000;
   }
 
-  /** The fields to show. Their errors and their quality come too. */
+  /** The fields to show. Their errors come too, and what tells how good a gate is. */
   want(names) {
-    const fields = [...new Set([...names, ...names.map((name) => `${name}_SD`), "QIND", "FLAGS"])];
+    const fields = [...new Set([...names, ...names.map((name) => `${name}_SD`), "DBZH", "QIND", "FLAGS"])];
     if (!this.connected || String(fields) === this.#wanted) return;
     this.#wanted = String(fields);
     this.socket.send({ fields });
+  }
+
+  // A tab that nobody sees acknowledges nothing, and so is sent only the health.
+  #acknowledge() {
+    for (; this.#owed && !document.hidden; this.#owed -= 1) this.socket.send({ ack: true });
   }
 
   #health(health) {

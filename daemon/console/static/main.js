@@ -16,6 +16,8 @@ import { makeViews } from "./views.js";
 const READING_MS = 330;
 // Drawing takes no more than this share of the time, so that a slow computer still answers its user.
 const DRAWING_SHARE = 0.25;
+// While the service has more of the picture to send, taking it in comes before drawing it.
+const FILLING_MS = 400;
 
 const part = (id) => document.getElementById(id);
 const fields = new Fields(await loadTables());
@@ -23,9 +25,10 @@ const views = makeViews();
 const state = new State(views);
 const stage = new Stage(part("panels"), state, fields, { changed, redraw });
 const [health, settings] = [new Health(), new Settings()];
-const probe = new Probe(fields, { ask: (spectra) => link.socket.send({ spectra }), pin: (point) => stage.pin(point) });
+const probe = new Probe(fields, { ask: (detail) => link.socket.send({ detail }), pin: (point) => stage.pin(point) });
 const link = new Link(views, heard);
-let [frame, timer, restUntil, followed, followedAt, probeIsDue] = [0, 0, 0, null, 0, true];
+let [frame, timer, restUntil, filling] = [0, 0, 0, false];
+let [followed, followedAt, probeIsDue] = [null, 0, true];
 
 function heard(type, message) {
   if (type === "settings") settings.receive(message);
@@ -33,10 +36,11 @@ function heard(type, message) {
     if (message.ray) fields.update(message.ray);
     health.receive(message);
   }
-  if (type === "spectra" || type === "opened") probe.receive(message ?? null);
+  if (type === "detail" || type === "opened") probe.receive(message ?? null);
   if (type !== "rays") probeIsDue = true;
   if (fields.names.length) link.want(shownFields());
-  timer ||= setTimeout(drawSoon, restUntil - performance.now());
+  if (type === "rays") filling = message.more;
+  timer ||= setTimeout(drawSoon, filling ? FILLING_MS : restUntil - performance.now());
 }
 
 function changed() {
@@ -76,7 +80,7 @@ function draw() {
   const scales = names.map((name) => fields.scale(name, state.spans.get(name), view.picture));
   const found = stage.probe();
   const sweeping = status.live && link.beam && (link.beam.kind ?? link.kind) === view.kind;
-  stage.draw(scales, { beam: sweeping && link.beam, turning: link.turning, probe: found });
+  stage.draw(scales, { beam: sweeping && link.beam, turning: link.turning, time: link.beam?.time, probe: found });
 
   const held = found.source === "beam" && followed?.source === "beam" && followed.ray?.kind === view.kind && performance.now() - followedAt < READING_MS;
   if (!held && (found.ray !== followed?.ray || found.gate !== followed?.gate || found.source !== followed?.source)) {

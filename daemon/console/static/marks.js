@@ -1,11 +1,12 @@
-// What lies over a picture and moves: the beam, and the probe with its value.
+// What lies over a picture and moves: the beam, the caption, and the probe with its value.
 
 import { token } from "./dom.js";
-import { clamp } from "./numbers.js";
+import { clamp, clock, duration, fixed } from "./numbers.js";
 import { circle, label, line, within } from "./pen.js";
 import { RADIAN } from "./views.js";
 
 const TRAIL_DEG = 24;
+const OLD_S = 10;
 
 const frameOf = ({ stretch, frame, width, height }) => (stretch ? frame : { left: 0, top: 0, right: width, bottom: height });
 
@@ -34,6 +35,18 @@ export function drawBeam(context, view, beam, turning) {
     context.lineWidth = 1.1;
     line(context, "rgb(190 238 255 / 0.9)", ...path);
   });
+}
+
+/** The sweep's fixed angle and its time, since the antenna may have moved on to something else. */
+export function drawCaption(context, { kind, picture: { newest }, viewport }, form, time) {
+  if (!newest || form.small) return;
+  const [azimuth, elevation] = [`Az ${fixed(newest.azimuth, 1)}°`, `El ${fixed(newest.elevation, 1)}°`];
+  const angle = kind === "rhi" ? azimuth : kind === "time" && Math.abs(newest.elevation - 90) > 1 ? `${azimuth}, ${elevation}` : elevation;
+  const when = time - newest.time > OLD_S ? `${duration(time - newest.time)} ago` : clock(newest.time);
+  const { right, top } = viewport.frame;
+  const bottom = viewport.height - (form.flat ? 56 : 16);
+  if (!form.chart) [angle, when].forEach((text, row) => label(context, text, [14, bottom - 13 * (1 - row)], { align: "left", halo: true }));
+  else label(context, `${angle} · ${when}`, [right, top - (viewport.width < 560 ? 6 : 18)], { align: "right" });
 }
 
 export function drawProbe(context, view, { ray, point }, text) {

@@ -3,7 +3,8 @@
 import { element, freshContext, setText } from "./dom.js";
 import { drawGrid } from "./grid.js";
 import { Legend } from "./legend.js";
-import { drawBeam, drawProbe } from "./marks.js";
+import { drawBeam, drawCaption, drawProbe } from "./marks.js";
+import { clamp } from "./numbers.js";
 import { Raster } from "./raster.js";
 
 const HELP = "Arrows pan, plus and minus zoom, 0 shows all, Enter pins the probe, Shift and arrows move it, Escape lets it go.";
@@ -24,12 +25,12 @@ export class Panel {
 
   /** `scene` is what all panels share in this frame. */
   draw(field, scale, scene) {
-    const { view, layout, form, beam, turning, probe } = scene;
+    const { view, layout, form, beam, turning, time, probe } = scene;
     const { width, height } = view.viewport;
     const { title, units } = this.fields.describe(field);
     this.#offer(field, title);
-    for (const name of ["flat", "small", "chart"]) this.element.classList.toggle(name, form[name]);
-    this.legend.show(scale, units, !form.flat, Math.min(Math.floor(form.flat ? width / 46 : height / 38), 9));
+    for (const name of ["flat", "small", "chart", "covered"]) this.element.classList.toggle(name, form[name]);
+    this.legend.show(scale, units, !form.flat, clamp(Math.floor(form.flat ? width / 46 : height / 38), 4, 9));
     this.#explain(field, view);
 
     this.raster.paint(layout, field, scale);
@@ -37,6 +38,7 @@ export class Panel {
     this.gridKey = scene.gridKey;
     const context = freshContext(this.marks, width, height);
     if (beam) drawBeam(context, view, beam, turning);
+    drawCaption(context, view, form, time);
     this.legend.point(probe.point ? probe.ray?.value(field, probe.gate) : NaN);
     if (probe.point) {
       const { value, error, known } = this.fields.written(field, probe.ray, probe.gate);

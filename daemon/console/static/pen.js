@@ -2,7 +2,8 @@
 
 import { token } from "./dom.js";
 
-export const RULE = "rgb(170 200 240 / 0.14)";
+export const FAINT_RULE = "rgb(170 200 240 / 0.07)";
+export const RULE = "rgb(170 200 240 / 0.16)";
 export const EDGE = "rgb(170 200 240 / 0.32)";
 
 export function line(context, colour, ...points) {

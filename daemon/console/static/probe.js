@@ -8,30 +8,36 @@ import { drawSpectra, rowAt } from "./spectrum.js";
 import { beamPoint } from "./views.js";
 
 const HEADINGS = { pointer: "Under the pointer", pin: "At the pin", beam: "Strongest echo of the newest ray" };
-const CENSORING = new Set(["clutter_remains", "second_trip_remains", "saturated", "non_weather", "unseen", "pia_capped"]);
+const LIMITS = { QI_AH: "beam width", QI_AV: "beam depth", QI_BL: "terrain", QI_ATT: "attenuation", QI_ML: "melting layer" };
+const DOUBTFUL = new Set(["clutter_remains", "second_trip_remains", "saturated", "non_weather", "unseen", "pia_capped"]);
 const part = (id) => document.getElementById(id);
 
 export class Probe {
   #rows = [];
-  #spectra = null;
+  #detail = null;
   #asked = null;
   #waiting = false;
 
-  /** `ask(sequence)` sends for a ray's spectra, and `pin(point)` moves the probe. */
+  /** `ask(sequence)` sends for a ray's detail, and `pin(point)` moves the probe. */
   constructor(fields, { ask, pin }) {
     Object.assign(this, { fields, ask, pin });
     part("unpin").onclick = () => pin(null);
   }
 
-  /** A ray's spectra, or null when the link is new. */
-  receive(spectra) {
-    [this.#spectra, this.#waiting] = [spectra, false];
-    if (!spectra) this.#asked = null;
+  /** A ray's spectra and the parts of its quality, or null when the link is new. */
+  receive(detail) {
+    [this.#detail, this.#waiting] = [detail, false];
+    if (!detail) this.#asked = null;
   }
 
   draw(view, probe, names, scales, spectraAreOn) {
     const { ray, gate, source } = probe;
     this.shown = { view, ray, gate, reach_km: ray ? Math.max(view.reach(ray), ray.rangeOf(gate)) : 1 };
+    // One at a time, so that a slow link is never asked for more than it can carry.
+    if (ray && !this.#waiting && ray.sequence !== this.#asked) {
+      [this.#asked, this.#waiting] = [ray.sequence, true];
+      this.ask(ray.sequence);
+    }
     setText(part("following"), HEADINGS[source]);
     part("unpin").hidden = source !== "pin";
     const range_km = ray?.rangeOf(gate);
@@ -71,24 +77,23 @@ export class Probe {
     setText(part("quality"), fixed(index, 2));
     part("gauge").style.setProperty("--share", `${100 * (index || 0)}%`);
     part("gauge").className = index >= 0.6 ? "good" : index >= 0.3 ? "warn" : "bad";
+    const parts = this.#detail?.rays[0];
+    const least = parts && [...parts.planes.keys()].sort((a, b) => parts.value(a, gate) - parts.value(b, gate))[0];
+    setText(part("weakest"), index < 0.9 && least ? `limited by ${LIMITS[least] ?? least}` : "");
     const bits = ray?.value("FLAGS", gate);
-    const chips = this.fields.flagsOf(bits).map((name) => element("span", { class: CENSORING.has(name) ? "chip warn" : "chip" }, words(name)));
+    const chips = this.fields.flagsOf(bits).map((name) => element("span", { class: DOUBTFUL.has(name) ? "chip warn" : "chip" }, words(name)));
     part("flags").replaceChildren(...(bits === 0 ? [element("span", { class: "chip faint" }, "no flags")] : chips));
   }
 
   #spectrum(ray, range_km, areOn) {
-    // One at a time, so that a slow link is never asked for more than it can carry.
-    if (areOn && ray && !this.#waiting && ray.sequence !== this.#asked) {
-      [this.#asked, this.#waiting] = [ray.sequence, true];
-      this.ask(ray.sequence);
-    }
-    const spectra = this.#spectra;
+    const spectra = this.#detail?.spectra;
     const reason = this.fields.unavailable.get("spectra");
     const [canvas, note] = [part("spectrum"), part("no-spectrum")];
     let text = [];
-    if (!areOn) text = ["Spectra are off. To turn them on, set ", element("code", {}, "spectra.enabled = true"), " in the service's settings."];
+    if (!areOn) text = ["Spectra are off. With I/Q as the source, set ", element("code", {}, "spectra.enabled = true"), " to turn them on."];
     else if (reason) text = [`There are none: ${reason}.`];
-    else if (spectra && !spectra.gates) text = ["This ray has none. See ", element("code", {}, "spectra.min_elevation_deg"), "."];
+    else if (this.#detail && !this.#detail.rays.length) text = ["The service no longer has this ray's spectra."];
+    else if (this.#detail && !spectra) text = ["This ray has none. They need I/Q, and an elevation of at least ", element("code", {}, "spectra.min_elevation_deg"), "."];
     if (note.textContent !== text.map((each) => each.textContent ?? each).join("")) note.replaceChildren(...text);
     [canvas.hidden, note.hidden] = [text.length > 0, !text.length];
     const drawn = !canvas.hidden && ray && spectra;

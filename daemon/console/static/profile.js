@@ -54,10 +54,10 @@ export function drawProfile(canvas, { ray, gate, reach_km }, name, scale, withAx
 
 /** The stretches that have values. */
 function runsOf(ray, name, last) {
-  const runs = [[]];
+  const [runs, isNoise] = [[[]], ray?.noiseIn(name)];
   for (let gate = 0; gate <= last; gate++) {
     const value = ray.value(name, gate);
-    if (Number.isFinite(value)) runs.at(-1).push({ km: ray.rangeOf(gate), value, error: ray.value(`${name}_SD`, gate) || 0 });
+    if (Number.isFinite(value) && !isNoise(gate)) runs.at(-1).push({ km: ray.rangeOf(gate), value, error: ray.value(`${name}_SD`, gate) || 0 });
     else if (runs.at(-1).length) runs.push([]);
   }
   return runs.filter((run) => run.length);

@@ -4,6 +4,7 @@ const BINS_PER_DEG = 20;
 const TURN = 360 * BINS_PER_DEG;
 // Where the radar looked and saw nothing: a faint wash, as ABGR.
 const EMPTY = 0x0effc896;
+const FAINTLY = 0x1cffffff;
 
 /** Each pixel's bin along the scan and its distance from the radar. All panels share one. */
 export class Layout {
@@ -106,6 +107,10 @@ export class Raster {
 function colouredStrip(ray, view, field, scale) {
   const plane = ray?.planes.get(field);
   const colours = new Uint32Array(plane ? ray.gates : 0);
-  for (let gate = 0; gate < colours.length; gate++) colours[gate] = scale.pixel(plane.at(gate)) || EMPTY;
+  const isNoise = ray?.noiseIn(field);
+  for (let gate = 0; gate < colours.length; gate++) {
+    const pixel = scale.pixel(plane.at(gate));
+    colours[gate] = (isNoise(gate) ? pixel & FAINTLY : pixel) || EMPTY;
+  }
   return { ray, colours, gatesPerKm: plane ? view.slant(ray) / ray.spacing_km : 0, firstEdge: plane ? ray.first_km / ray.spacing_km - 0.5 : 0 };
 }

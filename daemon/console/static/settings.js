@@ -1,4 +1,4 @@
-// The settings tab: those that differ from their defaults, or all, or those that a search finds.
+// The settings tab: all, or those that differ from their defaults, or those that a search finds.
 
 import { element, setFacts } from "./dom.js";
 
@@ -6,11 +6,11 @@ const written = (value) => (value === null ? "unset" : typeof value === "string"
 
 export class Settings {
   constructor() {
-    [this.search, this.defaults, this.node] = ["search", "defaults", "sections"].map((id) => document.getElementById(id));
+    [this.search, this.changed, this.node] = ["search", "changed", "sections"].map((id) => document.getElementById(id));
     this.search.oninput = () => this.#draw();
-    this.defaults.onclick = () => {
-      this.all = !this.all;
-      this.defaults.setAttribute("aria-pressed", this.all);
+    this.changed.onclick = () => {
+      this.changedOnly = !this.changedOnly;
+      this.changed.setAttribute("aria-pressed", this.changedOnly);
       this.#draw();
     };
   }
@@ -27,12 +27,12 @@ export class Settings {
     const parts = Object.entries(sections).flatMap(([section, values]) => {
       const rows = Object.entries(values)
         .map(([key, value]) => [key, written(value), given.includes(`${section}.${key}`) ? "" : "default"])
-        .filter(([key, text, usual]) => (wanted ? `${section}.${key} ${text}`.toLowerCase().includes(wanted) : this.all || !usual));
+        .filter(([key, text, usual]) => `${section}.${key} ${text}`.toLowerCase().includes(wanted) && !(usual && this.changedOnly));
       const list = element("dl", { class: "facts" });
       setFacts(list, rows);
       return rows.length ? [element("h2", { class: "label" }, section), list] : [];
     });
-    const note = wanted && !parts.length ? "No setting matches." : wanted || this.all ? "Defaults are grey." : "All else is at its default.";
+    const note = parts.length ? "Defaults are grey." : "No setting matches.";
     this.node.replaceChildren(...parts, element("p", { class: "faint" }, `${note} This page can change nothing. xpoldaq ${version}.`));
   }
 }

@@ -3,8 +3,6 @@
 const SILENCE_MS = 15000;
 const FIRST_RETRY_MS = 250;
 const LAST_RETRY_MS = 4000;
-// A tab that nobody sees gives up its place and its share of the link.
-const HIDDEN_MS = 60000;
 
 export class Socket {
   #socket = null;
@@ -18,12 +16,8 @@ export class Socket {
   constructor(path, { message, opened = () => {}, closed = () => {} }) {
     this.url = new URL(path, document.baseURI).href.replace(/^http/, "ws");
     this.listeners = { message, opened, closed };
-    let resting = 0;
-    document.addEventListener("visibilitychange", () => {
-      clearTimeout(resting);
-      if (document.hidden) resting = setTimeout(() => this.#drop(""), HIDDEN_MS);
-      else if (!this.#socket) this.#connect();
-    });
+    // A hidden tab's timers may be a minute late.
+    document.addEventListener("visibilitychange", () => document.hidden || this.#socket || this.#connect());
     this.#connect();
   }
 
@@ -51,18 +45,13 @@ export class Socket {
     this.#timer = setTimeout(() => this.#retry(""), SILENCE_MS);
   }
 
-  #drop(reason) {
+  #retry(reason) {
     clearTimeout(this.#timer);
-    if (!this.#socket) return;
     this.#socket.onopen = this.#socket.onclose = this.#socket.onmessage = null;
     this.#socket.close();
     this.#socket = null;
-    this.listeners.closed(reason);
-  }
-
-  #retry(reason) {
-    this.#drop(reason);
     this.#timer = setTimeout(() => this.#connect(), this.#retryMs);
     this.#retryMs = Math.min(this.#retryMs * 1.5, LAST_RETRY_MS);
+    this.listeners.closed(reason);
   }
 }

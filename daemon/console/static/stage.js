@@ -43,7 +43,8 @@ export class Stage {
 
     const { clientWidth: width, clientHeight: height } = this.#panels[0].plot;
     const chart = view.viewport.stretch;
-    this.form = { chart, flat: width < height * (chart ? 1.3 : 1.08), small: Math.min(width / 1.2, height) < (chart ? 150 : 230) };
+    const covered = !chart && (view.cropped || view.viewport.centre !== null);
+    this.form = { chart, covered, flat: width < height * (chart ? 1.3 : 1.08), small: Math.min(width / 1.2, height) < (chart ? 150 : 230) };
     view.viewport.resize(width, height, margins(this.form));
   }
 
@@ -134,7 +135,7 @@ export class Stage {
 function margins({ chart, flat, small }) {
   if (chart) return { left: 46, right: flat ? 14 : 60, top: small ? 26 : 40, bottom: flat ? 62 : 26 };
   const rim = small ? 7 : 27;
-  return { left: rim, right: flat ? rim : rim + 24, top: flat ? rim + (small ? 10 : 18) : rim, bottom: flat ? rim + (small ? 24 : 32) : rim };
+  return { left: rim, right: flat ? rim : rim + 24, top: flat ? rim + (small ? 10 : 26) : rim, bottom: flat ? rim + (small ? 24 : 32) : rim };
 }
 
 function strongest(ray, names, reach_km) {

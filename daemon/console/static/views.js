@@ -55,8 +55,15 @@ class Ppi extends View {
     super("ppi", (ray) => ray.azimuth + (ray.elevation > 90 ? 180 : 0), { shape: 1.12, stretch: false });
   }
 
-  bounds() {
-    return { left: -this.range_km, right: this.range_km, bottom: -this.range_km, top: this.range_km };
+  /** A sector fills the frame, once one whole sweep has shown its width. */
+  bounds(rays) {
+    this.cropped = rays.length > 0 && rays.at(-1).sweep - rays[0].sweep >= 2 && rays.every((ray) => ray.sector);
+    const tens = this.cropped ? rays.flatMap((ray) => [Math.floor, Math.ceil].map((round) => round(this.picture.along(ray) / 10))) : [0, 9, 18, 27];
+    const bearings = [...new Set(tens)].map((ten) => 10 * ten * RADIAN);
+    const [east, north] = [Math.sin, Math.cos].map((part) => [0, ...bearings.map((bearing) => this.range_km * part(bearing))]);
+    // Some room all round, so that even the narrowest has a width.
+    const room_km = this.cropped ? this.range_km / 30 : 0;
+    return { left: Math.min(...east) - room_km, right: Math.max(...east) + room_km, bottom: Math.min(...north) - room_km, top: Math.max(...north) + room_km };
   }
 
   along(east, north) {

@@ -44,7 +44,7 @@ export function troublesOf({ status, fault }) {
 
 const lostOf = (status) => Object.values(status.blocks_lost).reduce((sum, each) => sum + each, 0);
 const linkOf = (status) => ["Link", ...(status.source_connected ? ["up", "good"] : ["down", "bad"])];
-const pulsesOf = (ray) => known(ray?.pulsing.mode, (mode) => `${ray.pulses ?? ""} ${mode.toUpperCase()} at ${ray.pulsing.pri_us.map(short).join("/")} µs`.trim());
+const pulsesOf = (ray) => known(ray?.pulsing.mode, (mode) => `${ray.pulses ? `${ray.pulses} in` : ""} ${mode.toUpperCase()} at ${ray.pulsing.pri_us.map(short).join("/")} µs`.trim());
 
 export function sectionsOf({ status, ray, metrics, findings, sweeps }, rates) {
   const { transmit_power_mw, duty_percent, burst_dbm, burst_scatter, noise_h_dbm, noise_v_dbm, lo_error_mhz, cpu_temperature_c, clock_offset_s, ...rest } = status.hardware;
