@@ -101,6 +101,8 @@ def merge_views(
         radars[view.window] += view.seen
     lead = "DBZH" if views and all(view.lead == "DBZH" for view in views) else "DBZH_CORR"
     fields = _fields(views, combiner, weights, lead)
+    if chosen.finish:
+        fields = chosen.finish(fields, lead, views, weights, grid)
     if chosen.picks:
         status[(status == Status.ECHO) & np.isnan(fields[lead])] = Status.DRY
     fields = {each: fields[each] for each in in_table_order(fields)}

@@ -66,7 +66,7 @@ class Resampler:
         return found
 
     def nearest(self, plane: Floats, usual: float) -> Floats:
-        """After `means`: the gate over each cell's centre, not below 0, or else `usual` if it has no value."""
+        """After `means`: the gate over each cell's centre, not below 0, or `usual` if it has no value."""
         found = np.empty(self._footprint.gate.shape, np.float32)
         _gather(plane.ravel(), usual, self._nearest, found.ravel())
         return found

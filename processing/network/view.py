@@ -28,7 +28,7 @@ _PER_DB, _NAN = np.float32(math.log(10) / 10), np.float32("nan")
 class View:
     """Each array covers `window` of the grid: `whole[view.window]` has its shape. None may be changed.
 
-    All but the fields and `miss_db` are finite everywhere. The properties are worked out when first asked for.
+    All but the fields and `miss_db` are finite everywhere. A property is worked out when first read.
     """
 
     source: Source

@@ -2,10 +2,11 @@
 
 A function takes a View and gives float32 weights of its shape, finite and above zero. The merge itself leaves
 out cells that the radar doesn't see. What the default needs is in kernels, a third of the time of NumPy's.
+benchmarks/mosaic_speed.py shows what a change costs.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,12 @@ import numpy as np
 from ..compiled import given, kernel, scalar, written
 from ..lanes import WIDTH, at_least, at_most, if_at_least, put, take
 from ..setup import Floats
+from .grid import Grid
 from .view import View
 
 DEFAULT = "error"
+
+Fields = dict[str, Floats]
 
 # What no averaging takes from a radar's error: its calibration, and the drops' sizes.
 _FLOOR_DB = 0.4
@@ -134,6 +138,8 @@ class Method(NamedTuple):
     rounds: int = 1
     # A radar that reads higher or lower than the rest throughout is first brought into line.
     levels: bool = False
+    # A last step: from the merged fields, the lead's name, the views, their weights and the grid, new fields.
+    finish: Callable[[Fields, str, Sequence[View], Sequence[Floats], Grid], Fields] | None = None
 
 
 METHODS = {
