@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,6 +18,12 @@ _HOPELESS, _SOME_FILES = (1, 3, 4), (23, 24)
 _REFUSED = re.compile(
     r"@ERROR(?!: max connections)|Permission denied \(|Host key verif|No space left|not found"
 )
+# Runs a command until its input closes, so that rsync ends with this process even if that is killed.
+_TETHER = """exec 3<&0
+"$@" 3<&- </dev/null & command=$!
+(read -r _ <&3; kill $command) 2>/dev/null & tether=$!
+wait $command; status=$?
+kill $tether 2>/dev/null; exit $status"""
 
 
 class LinkError(Exception):
@@ -46,7 +53,7 @@ class Link:
 
     def fetch(self, names: Sequence[str], folder: Path) -> str | None:
         """Carries on from whatever the folder has of each. Gives the reason if some can't be sent."""
-        with tempfile.NamedTemporaryFile(dir=folder.parent, prefix="wanted-") as wanted:
+        with tempfile.NamedTemporaryFile(dir=folder, prefix=".wanted-") as wanted:
             # "./" keeps a name that starts with # or ; from being read as a comment.
             wanted.write(b"".join(b"./" + os.fsencode(name) + b"\0" for name in names))
             wanted.flush()
@@ -65,8 +72,8 @@ class Link:
         unattended["RSYNC_PASSWORD"] = ""
         with tempfile.TemporaryFile() as said:
             process = subprocess.Popen(
-                [*command, *options, "--", source + name, target.absolute()],
-                stdin=subprocess.DEVNULL,
+                ["/bin/sh", "-c", _TETHER, "sh", *command, *options, "--", source + name, target.absolute()],
+                stdin=subprocess.PIPE,
                 stdout=said,
                 stderr=said,
                 env=unattended | dict(os.environ),
@@ -82,9 +89,9 @@ class Link:
         raise LinkError(cause, passing=not hopeless)
 
     def _wait(self, process: "subprocess.Popen[bytes]") -> int:
-        while True:
-            try:
-                return process.wait(0.2)
-            except subprocess.TimeoutExpired:
-                if self.stop.is_set():
-                    process.terminate()
+        # Leaving the block closes its input, and waits for it.
+        with process:
+            while process.returncode is None and not self.stop.is_set():
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(0.2)
+        return process.wait()

@@ -118,7 +118,8 @@ class SiteCollector:
 
     def _bring(self, wanted: deque[Listed]) -> None:
         """One batch. What is still to come goes back to the head of the queue."""
-        batch, size = [], 0
+        batch: list[Listed] = []
+        size = 0
         while wanted and len(batch) < _BATCH_FILES and size < _BATCH_BYTES:
             batch.append(wanted.popleft())
             size += batch[-1].size
@@ -183,9 +184,15 @@ class SiteCollector:
             raise error
 
     def _tidy(self) -> None:
-        for folder, _, _ in os.walk(self._staging, topdown=False):
-            with suppress(OSError):
-                Path(folder).rmdir()
+        """Drops the parts that can never be finished, since the site no longer has their files."""
+        with closing(connect(self._incoming / NAME, "ro")) as database:
+            for path in sorted(self._staging.rglob("*"), reverse=True):
+                name = path.relative_to(self._staging).as_posix()
+                if path.is_dir():
+                    with suppress(OSError):
+                        path.rmdir()
+                elif not database.execute("SELECT 1 FROM files WHERE path = ?", (name,)).fetchone():
+                    path.unlink()
 
 
 def _sha256(path: Path) -> str:

@@ -8,7 +8,6 @@ the catalogue in the system's cache. They include opening it and fetching every 
 
 import hashlib
 import os
-import re
 import resource
 import subprocess
 import sys
@@ -25,14 +24,6 @@ from xpoldaq.archive.catalogue.schema import NAME
 from xpoldaq.archive.catalogue.store import Catalogue
 
 
-class Unindexed:
-    def __init__(self, database):
-        self.database = database
-
-    def execute(self, statement, values=()):
-        return self.database.execute(re.sub(r"INDEXED BY \w+", "NOT INDEXED", statement), values)
-
-
 def least_ms(work, runs=5):
     times = []
     for _ in range(runs):
@@ -42,10 +33,10 @@ def least_ms(work, runs=5):
     return 1e3 * min(times), result
 
 
-def timed(folder, ask, wrap=lambda database: database):
+def timed(folder, ask):
     def work():
         with reading(folder) as database:
-            return ask(wrap(database))
+            return ask(database)
 
     return least_ms(work)
 
@@ -56,8 +47,8 @@ def searches(tenth, whole):
     )
     for name, ask in (year.BOUNDED | year.GROWING).items():
         (tenth_ms, _), (whole_ms, rows) = timed(tenth, ask), timed(whole, ask)
-        with patch.object(filters, "_narrowest", lambda *_: "none"):
-            plain_ms, same = timed(whole, ask, Unindexed)
+        with patch.object(filters, "_candidates", lambda *_: filters.Sql("1")):
+            plain_ms, same = timed(whole, ask)
         assert rows == same
         print(f"| {name} | {len(rows):,} | {tenth_ms:.1f} | {whole_ms:.1f} | {plain_ms / whole_ms:.1f} |")
 

@@ -75,7 +75,7 @@ def reprocess(
     try:
         with alone(output / f"{_STAGING}.lock", f"another reprocess is writing to {output}; wait for it"):
             ledger, run = Ledger(output), staging / secrets.token_hex(4)
-            jobs = []
+            jobs: list[_Job] = []
             for source, target in targets.items():
                 if ledger.is_done(source, target, recipe):
                     summary.already_done += 1

@@ -1,5 +1,6 @@
 """One function over many items: in this process, on local cores, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -11,6 +12,8 @@ from itertools import chain, islice
 from multiprocessing.connection import wait
 from typing import Any, Generic, TypeVar
 from uuid import uuid4
+
+import structlog
 
 from ..processing.errors import InputError
 from ..processing.extras import from_extra
@@ -102,9 +105,13 @@ class _Worker:
             how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
             return Finished(self.item, error=f"its worker died ({how}); if memory ran out, use fewer workers")
 
+    def interrupt(self) -> None:
+        if not self.pipe.closed:
+            self.pipe.close()
+            self._process.terminate()
+
     def stop(self) -> None:
-        self.pipe.close()
-        self._process.terminate()
+        self.interrupt()
         self._process.join(_STOP_S)
         self._process.kill()
         self._process.join()
@@ -145,12 +152,15 @@ def _on_cores(function: Callable[[Any], Any], items: Iterator[Any], count: int) 
                 feed(busy.pop(pipe))
                 yield finished
     finally:
-        for worker in busy.values():
-            worker.stop()
+        for end in (_Worker.interrupt, _Worker.stop):
+            for worker in busy.values():
+                end(worker)
 
 
 def _on_cluster(function: Callable[[Any], Any], items: Iterator[Any], address: str) -> Iterator[Any]:
     dask = from_extra("distributed", "cluster", "--cluster")
+    # Its client logs tracebacks of what is reported here in a line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
@@ -176,6 +186,8 @@ def _on_cluster(function: Callable[[Any], Any], items: Iterator[Any], address: s
                 finishing.add(future)
 
         try:
+            if not client.nthreads():
+                structlog.get_logger().warning("the cluster has no workers yet; waiting", cluster=address)
             top_up()
             for future in finishing:
                 item = under_way.pop(future)
@@ -191,8 +203,9 @@ def _on_cluster(function: Callable[[Any], Any], items: Iterator[Any], address: s
                 except dask.KilledWorker:
                     yield Finished(item, error="it killed each worker that tried it; see the workers' logs")
         except Exception as error:
+            cause = f"{type(error).__name__}: {error}".splitlines()[0]
             raise InputError(
-                f"the cluster at {address} failed ({type(error).__name__}: {error}); check that it is up, "
+                f"the cluster at {address} failed ({cause}); check that it is up, "
                 "and that its workers have this release of xpoldaq"
             ) from None
 

@@ -88,10 +88,10 @@ def search(
             name, columns = "files", tuple(find.FILE_COLUMNS)
             ids = find.find_files(database, filters)
             # A table's paths start as the user typed them. Those for programs work from any folder.
-            root = folder if as_table else folder.absolute()
+            root = str(folder if as_table else folder.absolute()).rstrip("/")
             matches = len(ids)
             rows = (
-                row | {"path": str(root / row["path"].removeprefix(under).lstrip("/"))}
+                row | {"path": f"{root}/{row['path'].removeprefix(under).lstrip('/')}"}
                 for row in find.file_rows(database, ids)
             )
         if as_json:

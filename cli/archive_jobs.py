@@ -104,7 +104,8 @@ def collect(
         hauls = collecting.collect(
             catalogue, sources, filters, advance, retries=retries, timeout_s=timeout_s, max_kb_s=max_kb_s
         )
-    lines, problems = [], {}
+    lines = []
+    problems: dict[str, str] = {}
     for haul in hauls:
         line = f"{haul.site}: {haul.collected:,} collected ({haul.collected_bytes / 1e6:,.1f} MB)"
         more = {"already here": haul.already_here, "gone from the site": haul.gone, "to come": haul.waiting}

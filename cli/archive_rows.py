@@ -32,7 +32,7 @@ _TABLES: dict[str, dict[str, tuple[str, str]]] = {
         "start": ("start_s", "%Y-%m-%d %H:%M"),
         "end": ("end_s", "%Y-%m-%d %H:%M"),
         "radar": ("radar", ""),
-        "minutes": ("minutes", ",.0f"),
+        "minutes": ("minutes", ",.1f"),
         "dBZ": ("peak_dbz", ".1f"),
         "mm/h": ("peak_mm_h", ".1f"),
         "peak at": ("peak_time_s", "%H:%M"),

@@ -109,6 +109,8 @@ def _columns(extent: Extent, provenance: Provenance | None, kind: str) -> dict[s
     scans = {_SCANS.get(mode, mode) for mode, _ in extent.sweeps}
     angles = [angle for _, angle in extent.sweeps if angle is not None]
     several = len(scans) > 1 or (scans <= {"ppi", "sector"} and max(angles or [0]) - min(angles or [0]) > 0.1)
+    # Pulses span their rays whole, while moments are timed at each ray's centre.
+    intervals = (extent.rays or 0) - (kind != "iwrf")
     return {
         "kind": "raw" if kind == "iwrf" else "sweeps",
         "radar": site.name or "radar",
@@ -129,7 +131,7 @@ def _columns(extent: Extent, provenance: Provenance | None, kind: str) -> dict[s
         "filter_bandwidth_mhz": stated["filter_bandwidth_mhz"],
         "clutter_filter": stated["clutter_filter"],
         "rays": extent.rays,
-        "rays_per_s": round((extent.rays - 1) / length_s, 3) if extent.rays and length_s > 0 else None,
+        "rays_per_s": round(intervals / length_s, 3) if intervals > 0 and length_s > 0 else None,
         "scan": "volume" if several else next(iter(scans), None),
         "sweeps": None if kind == "iwrf" else len(extent.sweeps),
         "fixed_angle_deg": round(min(angles), 2) if angles else None,

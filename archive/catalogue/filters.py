@@ -73,11 +73,16 @@ def files_where(database: sqlite3.Connection, filters: Filters, *, parts: bool) 
         pattern = "%" + "".join(f"\\{each}" if each in "%_\\" else each for each in filters.text) + "%"
         like = "LIKE ? ESCAPE '\\'"
         terms.append(Sql(f"(f.site_info {like} OR f.experiment {like})", (pattern, pattern)))
-    where = _all_of(terms + _of_parts(filters) * parts)
-    join = "CROSS JOIN parts p ON p.file = f.id" * parts
-    return Sql(
-        f"FROM files f INDEXED BY {_narrowest(database, ways)} {join} WHERE {where.text}", where.values
-    )
+    where = _all_of([_candidates(database, ways), *terms, *(_of_parts(filters) if parts else ())])
+    join = "CROSS JOIN parts p ON p.file = f.id" if parts else ""
+    return Sql(f"FROM files f NOT INDEXED {join} WHERE {where.text}", where.values)
+
+
+def _candidates(database: sqlite3.Connection, ways: dict[str, list[Sql]]) -> Sql:
+    """The ids come from an index alone, and the rows are then read in the order in which they are stored."""
+    index = _narrowest(database, ways)
+    where = _all_of(ways[index])
+    return Sql(f"f.id IN (SELECT id FROM files f INDEXED BY {index} WHERE {where.text})", where.values)
 
 
 def _of_parts(filters: Filters) -> list[Sql]:

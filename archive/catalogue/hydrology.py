@@ -157,7 +157,7 @@ def _add_rain(slot: _Slot, rays: Sequence[Ray]) -> None:
         rate = (10 ** (np.minimum(dbz, HAIL_DBZ) / 10) / law.zr_a) ** (1 / law.zr_b)
         rate[np.isinf(dbz)] = -np.inf
     if dbz.max() > slot.peaks[0].max():
-        ray, gate = np.unravel_index(dbz.argmax(), dbz.shape)
+        ray, gate = divmod(int(dbz.argmax()), setup.gates)
         slot.peak_place = (
             round(rays[ray + shape[0] // 2].azimuth, 1),
             round(setup.range_m.item(gate) / 1e3, 2),

@@ -26,7 +26,7 @@ FILE_COLUMNS = {
         "site_info experiment sum_powers raw_recorded filter_bandwidth_mhz clutter_filter version size"
     ).split()
 } | {"sha256": "lower(hex(sha256))"}
-EVENT_COLUMNS = (
+EVENT_COLUMNS: tuple[str, ...] = (
     *("radar", "start_s", "end_s", "minutes", "peak_dbz", "peak_mm_h", "peak_time_s"),
     *("peak_azimuth_deg", "peak_range_km", "cover_percent", "files", "latitude", "longitude"),
 )

@@ -4,7 +4,6 @@ import os
 import sqlite3
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from heapq import merge
 from itertools import groupby
@@ -136,7 +135,7 @@ class Catalogue:
                 (("unread", *each) for each in _pages(database, "unread", "size, mtime_ns, reason")),
             )
             for name, group in groupby(merge(*sides, key=itemgetter(1)), key=itemgetter(1)):
-                found = {each[0]: each[2:] for each in group}
+                found: dict[str, tuple[Any, ...]] = {each[0]: each[2:] for each in group}
                 if "disk" not in found:
                     # It may have come since the walk passed, or lie in a folder that is shut for now.
                     if _is_gone(self.archive / name):
@@ -176,15 +175,11 @@ class Catalogue:
     def _store(self, entries: Mapping[str, Entry | None]) -> None:
         if not entries:
             return
-        with self._transaction() as database:
-            for name, entry in entries.items():
-                put(database, name, entry)
-
-    @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
         with writing(self.path) as database, database:
             database.execute("BEGIN IMMEDIATE")
-            yield database
+            for name, entry in entries.items():
+                # The quota may have taken it since it was read.
+                put(database, name, None if entry is None or _is_gone(self.archive / name) else entry)
 
 
 def put(database: sqlite3.Connection, name: str, entry: Entry | None) -> None:

@@ -91,9 +91,11 @@ def test_only_a_file_with_the_site_s_checksum_gets_its_name(site, tmp_path):
     part = central / "north/.incoming/files/05/01/a.nc"
     part.parent.mkdir(parents=True)
     part.write_bytes(b"wrong")
+    part.with_name("forgotten.nc").write_bytes(b"the start")
     result = partial_failure("archive", "collect", f"north={site}", "--into", central)
     assert set(result["failed"]) == {"north/rotten.nc", "north/taken.nc", "north/../astray.nc"}
     assert [result["sites"]["north"][name] for name in ("collected", "gone", "waiting")] == [3, 1, 0]
+    assert not any((central / "north/.incoming/files").iterdir())
     here = contents(central / "north")
     assert here.pop(next(path for path in here if path.name == "taken.nc")) == mine
     assert len(here) == 3

@@ -82,7 +82,7 @@ def test_events(archive):
         "2024-05-01",
         "02:40",
         "north",
-        "30",
+        "30.2",
         "50.0",
         "63.4",
         "02:20",
@@ -159,7 +159,7 @@ def test_searches_use_the_indexes_and_cost_no_more_in_a_longer_archive(tmp_path)
             costs.append(watched.steps)
         assert rows or "isn't there" in name
         assert not [plan for plan in watched.plans if re.match(r"SCAN (f|p|files|parts)\b|.*AUTOMATIC", plan)]
-        used |= set(re.findall(r"SEARCH f USING INDEX (\w+)", "\n".join(watched.plans)))
+        used |= set(re.findall(r"SEARCH f USING (?:COVERING )?INDEX (\w+)", "\n".join(watched.plans)))
         if name in year.BOUNDED:
             assert costs[1] <= 1.5 * costs[0] + 1_000, name
         elif len(rows) < 1_000 and name != "every event":

@@ -70,6 +70,19 @@ def test_reconcile_reads_only_what_changed(tmp_path, monkeypatch):
         assert catalogue.reconcile(everything=True).read == 6
 
 
+def test_a_file_deleted_after_it_was_read_gets_no_row(tmp_path):
+    def reader(paths):
+        yield from store.read_in_turn(paths)
+        paths[0].unlink()
+        catalogue.remove(paths[0])
+
+    for name in ("a.nc", "b.nc"):
+        sweep(tmp_path / name)
+    with Catalogue(tmp_path) as catalogue:
+        catalogue.reconcile(reader)
+        assert catalogue.files() == on_disk(tmp_path)
+
+
 def test_index_names_broken_files_and_follows_only_links_that_lead_out(tmp_path):
     archive = tmp_path / "archive"
     whole = sweep(archive / "good.nc").read_bytes()
