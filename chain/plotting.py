@@ -7,8 +7,10 @@ from pathlib import Path
 
 from msgspec.structs import asdict, replace
 
+from ..archive.accumulation import is_accumulation
 from ..archive.charts.panels import Look
 from ..archive.charts.sweeps import Picture, draw_sweep
+from ..archive.mosaic import is_mosaic
 from ..archive.targets import check_target
 from ..config.settings import Settings
 from ..drivers.files import open_file
@@ -135,6 +137,12 @@ def draw_files(
 ) -> Drawn:
     """With no `number`, it is the first sweep, and for a fixed beam all that follow in its direction."""
     check_target(target, paths)
+    if _is_map(paths[0]):
+        from .plotting_maps import draw_map
+
+        if paths[1:] or number:
+            raise InputError(f"{paths[0]} is one map; draw it by itself, and with no --sweep")
+        return Drawn(*draw_map(paths[0], target, wanted, look))
     reader = _Reader(settings, wanted, list(look.where), on_progress)
     sweeps = reader.sweeps(paths[0])
     first = _numbered(paths[0], sweeps, number or 0)
@@ -160,6 +168,10 @@ def draw_files(
     where = {reader.filters[word]: span for word, span in look.where.items()}
     title = draw_sweep(target, picture, reader.panels, dataclasses.replace(look, where=where))
     return Drawn(picture.kind, title, list(reader.panels), in_table_order(reader.computed), more)
+
+
+def _is_map(path: Path) -> bool:
+    return path.is_file() and (is_mosaic(path) or is_accumulation(path))
 
 
 def _picture(sweep: Sweep) -> Picture:

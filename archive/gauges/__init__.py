@@ -1,0 +1,1 @@
+"""Rain gauges' tables and positions, as loggers and spreadsheets write them."""

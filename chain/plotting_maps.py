@@ -1,0 +1,35 @@
+"""A picture of a mosaic or an accumulation."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from ..archive.accumulation import is_accumulation, read_accumulation
+from ..archive.charts.maps import draw_accumulation, draw_fields
+from ..archive.charts.mosaic import draw_mosaic
+from ..archive.charts.panels import Look
+from ..archive.charts.sweeps import period_text
+from ..archive.mosaic import read_mosaic
+from ..processing.errors import InputError
+
+
+def draw_map(path: Path, target: Path, wanted: Sequence[str], look: Look) -> tuple[str, str, list[str]]:
+    """Returns its kind, its title and the fields that it shows."""
+    if is_accumulation(path):
+        found = read_accumulation(path)
+        names = _chosen(path, wanted or ("DEPTH", "COVERAGE"), look, found.fields)
+        return "accumulation", draw_accumulation(target, found, names, look), names
+    mosaic = read_mosaic(path)
+    lead = "DBZH_CORR" if "DBZH_CORR" in mosaic else "DBZH"
+    if not wanted and look == Look():
+        draw_mosaic(target, mosaic)
+        names = [name for name in (lead, "RATE", f"{lead}_SD") if name in mosaic]
+        return "mosaic", f"the mosaic of {period_text(mosaic.time, mosaic.time)}", names
+    names = _chosen(path, wanted or (lead,), look, mosaic.fields)
+    return "mosaic", draw_fields(target, mosaic, names, look), names
+
+
+def _chosen(path: Path, wanted: Sequence[str], look: Look, held: Collection[str]) -> list[str]:
+    for word in (*wanted, *look.where):
+        if word.upper() not in held:
+            raise InputError(f"{path} has no field {word[:60]}; choose from {', '.join(held)}")
+    return list(dict.fromkeys(word.upper() for word in wanted))

@@ -1,0 +1,162 @@
+"""The files of a period, in order of time. An archive is listed a day at a time, and only for that period."""
+
+import heapq
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from ..archive.accumulation import is_accumulation
+from ..archive.layout import RECORDED
+from ..archive.mosaic import is_mosaic, read_mosaic
+from ..config.dates import Period
+from ..config.settings import Settings
+from ..drivers.files import open_file
+from ..drivers.source import Health
+from ..processing.errors import InputError
+from ..processing.network.grid import Circle
+
+# Outside an archive's folders, each file must be opened to learn its time.
+MAX_LOOSE_FILES = 200_000
+# How long before the period a file may have begun, and still reach into it.
+_LONGEST_FILE_S = 86_400
+_MOST_NOTES = 10
+_DAY = re.compile(r"/(\d{4})/(\d\d)/(\d\d)$")
+_CATALOGUE = re.compile(r".*\.(sqlite3?|db)(-wal|-shm|-journal)?")
+
+
+class Entry(NamedTuple):
+    start: float
+    path: Path
+
+
+@dataclass
+class Notes:
+    """What was left out: the first few, and a count of the rest."""
+
+    first: list[str] = field(default_factory=list)
+    more: int = 0
+
+    def add(self, note: str) -> None:
+        if note not in self.first and len(self.first) < _MOST_NOTES:
+            self.first.append(note)
+        elif note not in self.first:
+            self.more += 1
+
+    def lines(self) -> list[str]:
+        return [*self.first, *([f"and {self.more:,} more"] if self.more else [])]
+
+
+class Files:
+    def __init__(self, paths: Sequence[Path], settings: Settings, period: Period, margin_s: float) -> None:
+        """`margin_s` is how far outside the period a sweep may lie, and still count."""
+        self._settings, self._since, self._until = settings, period.start - margin_s, period.end + margin_s
+        self.notes = Notes()
+        # A file of each radar's reach, and one of the mosaics.
+        self.circles: dict[Circle, Path] = {}
+        self.mosaic: Path | None = None
+        # And one of each place that the files themselves give.
+        self.places: dict[object, Path] = {}
+        # Of all the files, in the period or not.
+        self.earliest, self.latest = float("inf"), float("-inf")
+        self._days: dict[Path, set[tuple[float, Path]]] = {}
+        loose: dict[Path, None] = {}
+        for path in paths:
+            if not path.exists():
+                raise InputError(f"{path}: no such file or folder; check the path")
+            for each in self._walk(path) if path.is_dir() else [path]:
+                loose[each] = None
+                if len(loose) > MAX_LOOSE_FILES:
+                    raise InputError(
+                        f"{path} has over {MAX_LOOSE_FILES:,} files outside an archive; name fewer"
+                    )
+        self._loose = sorted(filter(None, map(self._opened, loose)))
+        for days in self._days.values():
+            for _, day in sorted(days):
+                # Each day's first file tells of the radar's place and reach.
+                any(self._opened(entry.path) for entry in self._listed(day))
+
+    def entries(self) -> Iterator[Entry]:
+        return heapq.merge(self._loose, *map(self._of_days, self._days.values()))
+
+    def _walk(self, top: Path) -> Iterator[Path]:
+        """The loose files. An archive's days are noted."""
+        for root, folders, names in os.walk(top, onerror=lambda error: self.notes.add(str(error))):
+            # The raw pulses give the same rain again.
+            again = {"raw"} if "sweeps" in folders else set()
+            folders[:] = sorted(each for each in folders if not each.startswith(".") and each not in again)
+            folder, is_day = Path(root), _DAY.search(Path(root).absolute().as_posix())
+            for name in names:
+                named = RECORDED.fullmatch(name)
+                if is_day and named and named["start"].startswith("".join(is_day.groups())):
+                    self._note_day(folder, _start(name))
+                elif not name.startswith(".") and not _CATALOGUE.fullmatch(name):
+                    yield folder / name
+
+    def _note_day(self, folder: Path, start: float | None) -> None:
+        if start is not None:
+            self.earliest, self.latest = min(self.earliest, start), max(self.latest, start)
+            if self._since - _LONGEST_FILE_S <= start <= self._until:
+                whole = folder.absolute()
+                self._days.setdefault(whole.parents[2], set()).add((start // 86_400, whole))
+
+    def _listed(self, day: Path) -> list[Entry]:
+        stamp = "".join(day.parts[-3:])
+        names = (name for name in os.listdir(day) if f"_{stamp}T" in name and name[0] != ".")  # noqa: PTH208
+        return sorted(Entry(start, day / name) for name in names if (start := _start(name)) is not None)
+
+    def _of_days(self, days: set[tuple[float, Path]]) -> Iterator[Entry]:
+        """Of the files before the period, only the last can reach into it."""
+        before = None
+        for entry in (entry for _, day in sorted(days) for entry in self._listed(day)):
+            if entry.start < self._since:
+                before = entry
+            elif entry.start <= self._until:
+                yield from filter(None, (before, entry))
+                before = None
+        yield from filter(None, [before])
+
+    def _opened(self, path: Path) -> Entry | None:
+        try:
+            if is_mosaic(path):
+                start, circle = read_mosaic(path, ()).time, None
+            elif path.is_file() and is_accumulation(path):
+                raise InputError(f"{path} is an accumulation, which can't be divided in time")
+            else:
+                start, circle = self._first_ray(path)
+        except InputError as error:
+            self.notes.add(str(error))
+            return None
+        self.earliest, self.latest = min(self.earliest, start), max(self.latest, start)
+        if not self._since - _LONGEST_FILE_S <= start <= self._until:
+            return None
+        if circle:
+            self.circles.setdefault(circle, path)
+        else:
+            self.mosaic = self.mosaic or path
+        return Entry(start, path)
+
+    def _first_ray(self, path: Path) -> tuple[float, Circle]:
+        first = next(iter(open_file(path, self._settings, Health()).read()), None)
+        if first is None:
+            raise InputError(f"{path} holds no rays")
+        setup, given = first.setup, self._settings.radar
+        place = setup.site.latitude, setup.site.longitude
+        self.places.setdefault(tuple(round(each or 0, 2) for each in place), path)
+        latitude = place[0] if given.latitude is None else given.latitude
+        longitude = place[1] if given.longitude is None else given.longitude
+        if latitude is None or longitude is None:
+            raise InputError(f"{path} gives no position; set radar.latitude and radar.longitude")
+        reach_m = setup.first_gate_m + (setup.gates - 0.5) * setup.gate_spacing_m
+        return first.beam.time, (round(latitude, 4), round(longitude, 4), reach_m)
+
+
+def _start(name: str) -> float | None:
+    try:
+        named = RECORDED.fullmatch(name)
+        return datetime.fromisoformat(named["start"]).replace(tzinfo=UTC).timestamp() if named else None
+    except ValueError:
+        return None
