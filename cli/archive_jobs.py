@@ -93,7 +93,10 @@ def collect(
     config: ConfigFile = None,
     overrides: Overrides = None,
 ) -> None:
-    """Bring the sites' new files to a central archive with rsync, and verify each. Nothing is deleted."""
+    """Bring the sites' new files to a central archive.
+
+    rsync carries them, resuming after a drop. Each is verified by its checksum, and nothing is deleted.
+    """
     into = by.archive_folder(into, settings_from(config, overrides))
     filters = by.filters_from(since, until, during, zone, kind=kind)
     from ..archive import collect as collecting
@@ -185,7 +188,10 @@ def reprocess(
     notes = [f"{count:,} × {warning}" for warning, count in summary.warnings.most_common()]
     notes += [f"{path}: rays left out: {sum(reasons.values()):,}" for path, reasons in lost.items()]
     lines += notes[:_SHOWN_PROBLEMS]
-    problems = {str(path): why.removeprefix(str(path)).lstrip(": ") for path, why in summary.failed.items()}
+    problems = {
+        str(path): why.removeprefix(f"{path}: ").replace(f"{path} ", "it ", 1)
+        for path, why in summary.failed.items()
+    }
     _finish(
         {"output": output, **counts, "warnings": summary.warnings, "rays_lost": lost},
         lines,

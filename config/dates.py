@@ -84,6 +84,9 @@ def parse_period(
     if len(sides) != 2:
         reading = _checked(text, name, zone, now)
         return Period(reading.start.timestamp(), reading.end.timestamp())
+    # A zone that is named once is meant for both ends.
+    zones = [_checked(side, name, zone, now).start.tzinfo for side in sides]
+    zone = next((each for each in zones if each and each is not zone), zone)
     return _between((sides[0], name), (sides[1], name), zone, now, f"{name} {text!r}")
 
 
@@ -115,7 +118,7 @@ def _between(
 ) -> Period:
     """Each end is its text and its name. One that leaves out its day or its year takes the other's."""
     first, last = _checked(*since, zone, now), _checked(*until, zone, now)
-    if last.lacks == "day":
+    if last.lacks == "day" and first.moment:
         for days in (1, 0):
             day = first.start + timedelta(days=days)
             that = _checked(*until, day.tzinfo or zone, day.timestamp())
@@ -175,6 +178,8 @@ def _read(text: str, zone: tzinfo, now: float) -> _Reading:
         zone, text = _zone(named[1]), text[: named.start()].strip()
     if relative := _relative(text, datetime.fromtimestamp(now, zone)):
         return relative
+    if re.fullmatch(r"\d+ ?h", text):
+        raise _Unclear(f"it could be a time of day or a length; write 'last {text}', or a time such as 14:00")
     found = re.search(_CLOCK, text)
     if not found:
         return _date(text, zone, now)

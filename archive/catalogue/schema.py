@@ -26,7 +26,8 @@ def member(statistic: str, quantity: str, sector: int) -> str:
 MEMBERS = [member(each, name, sector) for name in QUANTITIES for sector in SECTORS for each in STATISTICS]
 SECTOR_PEAKS = [f"peak_{unit}_bin{sector}" for unit in ("dbz", "mm_h") for sector in SECTORS]
 
-# A released step never changes. A new version is one more step, and `PRAGMA user_version` counts them.
+# A released step never changes, and nor do the names that it is built from. A new version is one more step,
+# and `PRAGMA user_version` counts them.
 MIGRATIONS: list[tuple[str, ...]] = [
     (
         f"PRAGMA application_id = {APPLICATION_ID}",

@@ -135,7 +135,7 @@ class Catalogue:
                 (("unread", *each) for each in _pages(database, "unread", "size, mtime_ns, reason")),
             )
             for name, group in groupby(merge(*sides, key=itemgetter(1)), key=itemgetter(1)):
-                found: dict[str, tuple[Any, ...]] = {each[0]: each[2:] for each in group}
+                found: dict[Any, tuple[Any, ...]] = {each[0]: each[2:] for each in group}
                 if "disk" not in found:
                     # It may have come since the walk passed, or lie in a folder that is shut for now.
                     if _is_gone(self.archive / name):

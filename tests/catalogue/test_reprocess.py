@@ -11,6 +11,7 @@ from tests.catalogue.files import indexed, sweep
 from tests.catalogue.jobs import square
 from tests.in_process import answer, refusal, said
 from xpoldaq.archive.lock import alone
+from xpoldaq.archive.provenance import read_provenance
 from xpoldaq.chain import reprocess
 from xpoldaq.chain.reprocess_plan import LEDGER
 from xpoldaq.chain.workers import run_each
@@ -145,6 +146,31 @@ def test_filters_choose_from_the_catalogue_and_outputs_can_be_catalogued(tmp_pat
             field(tmp_path / "out/north/wet.nc", "DBZH_CORR")[0, -5], abs=0.02
         )
     assert "no radar file" in refusal(*words, "--during", "1999")
+
+
+def test_set_applies_over_a_recording_s_own_settings_and_a_file_replaces_them(tmp_path, monkeypatch):
+    monkeypatch.setattr(reprocess, "settings_of_recording", lambda _: {"rain": {"zr_a": 250, "zr_b": 1.2}})
+    path, config = pulses(tmp_path / "a.iwrf", 16), tmp_path / "site.toml"
+    config.touch()
+    # The first two differ only in naming a default.
+    for words, law in (
+        ((), (250, 1.2)),
+        (("--set", "rain.zr_a=300"), (300, 1.2)),
+        (("--config", config), (300, 1.4)),
+    ):
+        said("archive", "reprocess", path, "-o", tmp_path / "out", *words)
+        rain = read_provenance(tmp_path / "out/a.nc").settings["rain"]
+        assert (rain["zr_a"], rain["zr_b"]) == law
+
+
+def test_an_input_with_two_gate_spacings_gives_two_files_until_it_has_one(tmp_path):
+    path = tmp_path / "a.iwrf"
+    head, fine = iwrf_bytes.recording(4)
+    _, coarse = iwrf_bytes.recording(4, spacing=75.0)
+    for packets, made in ((fine[:32] + coarse[32:], ["a.nc", "a.part2.nc"]), (fine[:48], ["a.nc"])):
+        path.write_bytes(head + b"".join(packets))
+        said("archive", "reprocess", path, "-o", tmp_path / "out")
+        assert names(tmp_path / "out") == made
 
 
 def test_nothing_but_its_own_output_is_replaced(tmp_path):
