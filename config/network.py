@@ -25,4 +25,11 @@ class Mosaic(Section, frozen=True):
 
 
 class Hub(Section, frozen=True):
-    pass
+    name: Annotated[str, Meta(min_length=1, max_length=128)] = "network"
+    sites: Annotated[tuple[str, ...], Meta(max_length=255)] = ()
+    secret_key: str | None = None
+    period_s: Annotated[float, Meta(ge=0.1, le=3_600)] = 60.0
+    delay_s: Annotated[float, Meta(ge=0, le=3_600)] | None = None
+    clock_tolerance_s: Annotated[float, Meta(ge=0.1, le=1e10)] = 5.0
+    follow_motion: bool = True
+    bias_memory_s: Annotated[float, Meta(ge=1, le=1e8)] = 1_800.0

@@ -19,13 +19,13 @@ from ..processing.signal.pattern import Times
 from ..processing.values import Dwell
 from . import contamination, pulses
 from .antenna import Antenna, ScanName
-from .storm import Echo, Storm, Weather
+from .storm import MIDDLE, Echo, Storm, Weather
 
 # The synthesis grows with the square of the pulses.
 MAX_PULSES = 1_024
 TRANSMIT_SAMPLE_DBM = -20.0
 
-_IOWA = Site("XPOL", 41.64, -91.54, 220.0, assumed.FREQUENCY_GHZ, assumed.BEAMWIDTH_DEG)
+_IOWA = Site("XPOL", *MIDDLE, 220.0, assumed.FREQUENCY_GHZ, assumed.BEAMWIDTH_DEG)
 _FASTEST_DEG_S = 20.0
 
 
@@ -136,7 +136,7 @@ def build_radar(
     return Radar(
         site,
         configuration,
-        weather or Storm(),
+        weather or Storm(site),
         antenna,
         misfire_rate,
         seed,

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ..processing.geometry import beam_height_m
-from ..processing.setup import Floats
+from ..processing.geometry import beam_height_m, wrap_deg
+from ..processing.setup import Floats, Site
 
 
 @dataclass
@@ -27,6 +27,9 @@ class Weather(Protocol):
 
 
 SYSTEM_PHIDP_DEG = 15.0
+# The latitude and longitude that the cells are placed from.
+MIDDLE = 41.64, -91.54
+_NEAR_KM = 100.0
 _DRIFT_M_S = (5.5, 3.0)
 # The weather comes round again after this distance, so that a long run is never dry for long.
 _PERIOD_KM = 150.0
@@ -45,9 +48,13 @@ _CELLS = (
 
 
 class Storm:
-    """Its rain follows power laws of X band: A = 1.5e-4·Z^0.76, A = 0.25·KDP and A_DP = 0.14·A."""
+    """Its rain follows power laws of X band: A = 1.5e-4·Z^0.76, A = 0.25·KDP and A_DP = 0.14·A.
 
-    def __init__(self) -> None:
+    Radars near MIDDLE see one and the same storm, each from its own place. Any other has it round itself.
+    """
+
+    def __init__(self, site: Site | None = None) -> None:
+        self._place_km, self._turn_deg = _from_middle(site or Site())
         rng = np.random.default_rng(7)
         cycles = np.rint(rng.normal(0, 1, (24, 2)) * np.geomspace(6, 70, 24)[:, None])
         self._waves = (2 * np.pi / _PERIOD_KM * cycles).astype(np.float32)
@@ -57,10 +64,11 @@ class Storm:
     def intrinsic_dbz(self, elapsed_s: float, azimuth: float, elevation: float, range_m: Floats) -> Floats:
         """Reflectivity before attenuation."""
         ground_km = range_m / 1000 * float(np.cos(np.radians(elevation)))
-        heading = (float(np.sin(np.radians(azimuth))), float(np.cos(np.radians(azimuth))))
+        bearing = np.radians(azimuth + self._turn_deg)
+        heading = (float(np.sin(bearing)), float(np.cos(bearing)))
         east, north = (
-            ground_km * part - drift * elapsed_s / 1000 % _PERIOD_KM
-            for part, drift in zip(heading, _DRIFT_M_S, strict=True)
+            ground_km * part + (place - drift * elapsed_s / 1000 % _PERIOD_KM)
+            for part, place, drift in zip(heading, self._place_km, _DRIFT_M_S, strict=True)
         )
         height_km = beam_height_m(range_m, elevation) / 1000
         z = np.full(len(range_m), 1e-6, np.float32)
@@ -90,6 +98,19 @@ class Storm:
             width=0.9 + 1.6 * core,
             clutter_dbz=_clutter_dbz(azimuth, elevation, range_m),
         )
+
+
+def _from_middle(site: Site) -> tuple[tuple[float, float], float]:
+    """How far a site is to the east and north, and the bearing of its own north."""
+    if site.latitude is None or site.longitude is None or (site.latitude, site.longitude) == MIDDLE:
+        return (0.0, 0.0), 0.0
+    from ..processing.network.grid import EARTH
+
+    out, back, distance_m = EARTH.inv(MIDDLE[1], MIDDLE[0], site.longitude, site.latitude)
+    if not 1 < distance_m <= _NEAR_KM * 1000:
+        return (0.0, 0.0), 0.0
+    east, north = (float(distance_m / 1000 * part(np.radians(out))) for part in (np.sin, np.cos))
+    return (east, north), wrap_deg(float(out - back - 180))
 
 
 def _clutter_dbz(azimuth: float, elevation: float, range_m: Floats) -> Floats:

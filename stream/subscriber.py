@@ -1,7 +1,6 @@
 """Subscribing to the stream, in plain or asynchronous code."""
 
 import math
-import os
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -16,16 +15,12 @@ from ..processing.errors import InputError
 from ..processing.sweep_finder import SweepEnd
 from ..processing.values import Ray
 from .gather import Gatherer
-from .keys import read_key
+from .sockets import KeyFile, Keys, connect, keys_from, subscriber_socket
 from .wire import RaySpectra, Status, WireError, decode
 
 if TYPE_CHECKING:
     import xarray
 
-KeyFile = str | os.PathLike[str]
-
-_QUEUE_MESSAGES = 2_000
-_MAX_FRAME_BYTES = 1 << 20
 _WAKE_S = 0.25
 
 
@@ -66,14 +61,7 @@ def subscribe(
     server_key, secret_key: for a stream under CURVE, the service's .key file and your own .key_secret file.
     spectra: also take the Doppler spectra that the service publishes, as each ray's `spectra`.
     """
-    if (server_key is None) != (secret_key is None):
-        raise InputError("the server's key and your secret key go together; give both, or neither")
-    keys = (
-        None
-        if server_key is None or secret_key is None
-        else (read_key(server_key), read_key(secret_key, secret=True))
-    )
-    return Subscription(url, radar, timeout, follow, on_gap, keys, spectra)
+    return Subscription(url, radar, timeout, follow, on_gap, keys_from(server_key, secret_key), spectra)
 
 
 class Subscription:
@@ -86,7 +74,7 @@ class Subscription:
         timeout: float | None,
         follow: bool,
         on_gap: Callable[[Gap], object] | None,
-        keys: tuple[bytes, bytes] | None,
+        keys: Keys | None,
         spectra: bool = False,
     ) -> None:
         self.missed = 0
@@ -102,29 +90,15 @@ class Subscription:
         self._spectra: dict[str, tuple[str, RaySpectra]] = {}
         self._waiting_since = 0.0
         self._ended = False
-        context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance()
-        self._socket = context.socket(zmq.SUB)
-        self._socket.linger = 0
-        self._socket.rcvhwm = _QUEUE_MESSAGES
-        self._socket.maxmsgsize = _MAX_FRAME_BYTES
-        self._socket.ipv6 = "[" in url
-        # Without these, a link that dies in silence is never noticed, and so never made again.
-        self._socket.tcp_keepalive, self._socket.tcp_keepalive_idle, self._socket.tcp_keepalive_intvl = (
-            1,
-            10,
-            3,
-        )
-        if keys:
-            self._socket.curve_serverkey, self._socket.curve_secretkey = keys
-            self._socket.curve_publickey = zmq.curve_public(keys[1])
+        self._socket = subscriber_socket(zmq.Context.instance(), keys)
         for topic in ("ray", "sweep", "status", "spectra")[: 3 + spectra]:
             self._socket.subscribe(f"{topic}/{radar or ''}")
         self._drops = None if follow else self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         try:
-            self._socket.connect(url)
-        except zmq.ZMQError:
+            connect(self._socket, url)
+        except InputError:
             self.close()
-            raise InputError(f"{url!r} is no stream address; write one like tcp://127.0.0.1:5556") from None
+            raise
 
     def close(self) -> None:
         self._ended = True

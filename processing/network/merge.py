@@ -23,10 +23,10 @@ from ..fields import in_table_order
 from ..setup import Floats, Site
 from ..sweep import Sweep
 from .combine import Combiner
-from .grid import Circle, Grid
+from .grid import Grid
 from .level import levelled
 from .mosaic import Mosaic, Status
-from .tilt import Tilt, obstacle
+from .tilt import Tilt, circle_of, obstacle
 from .view import View, view_of
 from .weights import DEFAULT, METHODS, Method, rate_variance, variance_db2
 
@@ -63,13 +63,8 @@ def views_of(sweeps: Iterable[Sweep | Tilt], grid: Grid, names: Collection[str] 
 
 def grid_for(sweeps: Iterable[Sweep | Tilt], spacing_m: float | None = None, crs: str | None = None) -> Grid:
     """One that holds all that the sweeps reach."""
-    circles: dict[Circle, None] = {}
-    for sweep in sweeps:
-        setup = sweep.setup if isinstance(sweep, Tilt) else sweep.rays[0].setup
-        if setup.site.latitude is not None and setup.site.longitude is not None:
-            reach_m = setup.first_gate_m + (setup.gates - 0.5) * setup.gate_spacing_m
-            circles[setup.site.latitude, setup.site.longitude, reach_m] = None
-    return Grid.covering(list(circles), spacing_m, crs)
+    circles = (circle_of(each.setup if isinstance(each, Tilt) else each.rays[0].setup) for each in sweeps)
+    return Grid.covering(list(dict.fromkeys(filter(None, circles))), spacing_m, crs)
 
 
 def identity(site: Site) -> tuple[str | None, float, float]:
@@ -85,7 +80,7 @@ def merge_views(
 ) -> Mosaic:
     """Reflectivities are averaged in dB over the radars that have echo, and rain over all that see."""
     name = method or DEFAULT
-    chosen, middles = METHODS[name], [(view.source.start_time + view.source.end_time) / 2 for view in views]
+    chosen, middles = METHODS[name], [view.time for view in views]
     if time is None:
         time = float(np.median(middles)) if views else 0.0
     if chosen.levels:

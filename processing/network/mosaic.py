@@ -39,6 +39,10 @@ class Source(Struct, frozen=True):
     bias_removed_db: float = 0.0
 
     @property
+    def time(self) -> float:
+        return (self.start_time + self.end_time) / 2
+
+    @property
     def circle(self) -> Circle:
         return self.latitude, self.longitude, self.range_m
 

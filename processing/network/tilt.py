@@ -17,6 +17,7 @@ from .grid import Circle
 READ = ("DBZH_CORR", "RATE", "FLAGS", "PIA", "QIND", "CBB", "DBZH_CORR_SD", "RATE_SD")
 STEEPEST_DEG = 45.0
 _LEAST_RAYS = 3
+_FURTHEST_M = 1_000_000.0
 _OFF_LEVEL_DEG, _SAME_LEVEL_DEG = 1.0, 0.25
 # In steps between rays. A wider gap is not bridged.
 _WIDEST_GAP = 2.5
@@ -25,6 +26,15 @@ _MOST_BLANKS = 16
 # A wider gap was never scanned. A narrower one is rays that were lost.
 _UNSCANNED_DEG = 20.0
 _KINDS = {RHI: "an RHI", VERTICAL: "a birdbath scan", POINTING: "a fixed beam"}
+
+
+def circle_of(setup: Setup) -> Circle | None:
+    """None unless the radar has a position on the earth, and a range."""
+    latitude, longitude = setup.site.latitude, setup.site.longitude
+    reach_m = setup.first_gate_m + (setup.gates - 0.5) * setup.gate_spacing_m
+    if latitude is None or longitude is None or not (abs(latitude) <= 90 and abs(longitude) <= 360):
+        return None
+    return (latitude, longitude, reach_m) if 0 < reach_m <= _FURTHEST_M else None
 
 
 def obstacle(sweep: Sweep) -> str | None:
@@ -40,8 +50,10 @@ def obstacle(sweep: Sweep) -> str | None:
     if abs(elevation) > STEEPEST_DEG:
         return "a birdbath scan" if abs(elevation - 90) < 5 else f"steeper than {STEEPEST_DEG:g}°"
     if len({round(ray.azimuth, 1) for ray in rays[:: max(len(rays) // 16, 1)]}) < _LEAST_RAYS:
-        return "too few rays"
-    return None if first.gate_spacing_m > 0 and first.range_m[-1] > 0 else "without range"
+        return "of too few rays"
+    if not (circle_of(first.setup) and first.gate_spacing_m > 0):
+        return f"off the earth, or of a range outside 0 to {_FURTHEST_M / 1000:,.0f} km"
+    return None
 
 
 @dataclass(frozen=True, eq=False)

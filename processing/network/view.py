@@ -52,6 +52,10 @@ class View:
         return self.fields[self.lead]
 
     @property
+    def time(self) -> float:
+        return self.source.time
+
+    @property
     def seen(self) -> NDArray[np.bool_]:
         return self.status >= np.uint8(Status.DRY)
 
