@@ -35,6 +35,8 @@ def demo(
     """Run the emulator and the service together on loopback, with the console. Ctrl-C stops it."""
     import asyncio
 
+    from msgspec.structs import replace
+
     from ..daemon.signals import exit_on_signal, stop_event
     from .browser import open_in_browser
 
@@ -43,6 +45,10 @@ def demo(
         raise InputError(f"{given[0]} is for one radar; leave out either it or --radars")
     exit_on_signal()
     settings = settings_from(config, overrides)
+    if settings.archive.directory and not _sets(overrides, "archive.directory"):
+        # Made-up weather must not get into a site's own archive.
+        settings = replace(settings, archive=replace(settings.archive, directory=None))
+        print("The demo records nothing unless --set gives archive.directory.", file=sys.stderr)
     print("Starting. The first start compiles the kernels, which takes a minute.", file=sys.stderr)
     open_browser = open_in_browser if open_page else lambda _: None
     if radars > 1:
@@ -60,7 +66,7 @@ def demo(
     # A scene is as dirty as its radar saw it.
     kinds = contamination or ["none" if scene else "all"]
     radar = build_radar(settings, scene, scan.value if scan else None, contaminated=kinds)
-    if settings.spectra == Spectra() and not any("spectra." in each.lower() for each in overrides or ()):
+    if settings.spectra == Spectra() and not _sets(overrides, "spectra."):
         settings = with_spectra(settings, radar)
 
     async def announce(service: Service) -> None:
@@ -83,3 +89,7 @@ def demo(
                 await viewing
 
     asyncio.run(show())
+
+
+def _sets(overrides: list[str] | None, key: str) -> bool:
+    return any(each.strip().lower().startswith(key) for each in overrides or ())

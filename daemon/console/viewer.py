@@ -12,6 +12,7 @@ import msgspec
 from aiohttp import WSCloseCode, WSMsgType, web
 from msgspec import Meta, Struct
 
+from ...config.settings import Settings
 from ...processing.values import Ray
 from .facts import Facts
 from .feed import Feed
@@ -84,16 +85,19 @@ class Viewer:
             self._frame_bytes = min(self._frame_bytes * 2, MOST_BYTES)
 
     async def _speak(self) -> None:
-        settings, names, health_due = None, None, 0.0
+        settings: Settings | None = None
+        names: set[str] = set()
+        health_due = 0.0
         while True:
             self._wake.clear()
             async with asyncio.timeout(_STUCK_S):
-                if settings is not (settings := self._facts.current()):
+                if settings is not self._facts.current():
+                    settings = self._facts.current()
                     await self._socket.send_str(self._facts.settings())
                 # The page can't choose its fields until it knows them.
-                before, names = names, self._feed.newest and self._feed.newest.fields.keys()
-                if time.monotonic() >= health_due or names != before:
-                    health_due = time.monotonic() + _HEALTH_EVERY_S
+                present = set(self._feed.newest.fields if self._feed.newest else ())
+                if time.monotonic() >= health_due or present != names:
+                    names, health_due = present, time.monotonic() + _HEALTH_EVERY_S
                     await self._socket.send_str(self._facts.health())
                 while len(self._in_flight) < FRAMES_IN_FLIGHT and (data := self._next_frame()):
                     self._in_flight.append((time.monotonic(), len(data)))

@@ -28,7 +28,7 @@ export class Legend {
       low.select();
     };
     form.oninput = () => high.setCustomValidity(low.valueAsNumber < high.valueAsNumber ? "" : "It must be above the other limit.");
-    form.onkeydown = (event) => event.key === "Escape" && close();
+    form.addEventListener("keydown", (event) => event.key === "Escape" && close());
     form.onsubmit = (event) => {
       event.preventDefault();
       respan([low.valueAsNumber, high.valueAsNumber]);

@@ -18,7 +18,6 @@ export class Link {
   turning = 0;
   #run = null;
   #wanted = null;
-  #stillSince = null;
   #rayAt = NaN;
   #owed = 0;
 
@@ -80,8 +79,7 @@ export class Link {
     }
     const turned = this.beam ? wrap(beam.azimuth - this.beam.azimuth) : 0;
     if (Math.abs(turned) > 0.05) this.turning = Math.sign(turned);
-    this.#stillSince = beam.kind === "time" ? (this.#stillSince ?? beam.time) : null;
-    const lasting = beam.kind !== "time" || Math.abs(beam.time - this.#stillSince) >= STILL_S;
+    const lasting = beam.kind !== "time" || this.views.time.picture.rays.some((ray) => ray.sweep === beam.sweep && beam.time - ray.time >= STILL_S);
     if (beam.kind && (lasting || !this.views[this.kind]?.picture.newest)) this.kind = beam.kind;
     [this.#run, this.beam] = [run, beam];
   }
