@@ -14,8 +14,7 @@ from ..processing.errors import InputError
 from ..processing.extras import from_extra
 from ..processing.rainfall.areas import AreaWeights, area_weights
 from ..processing.statistics import Doubles
-from ..processing.text import clean_name
-from .features import LONGITUDE_LATITUDE, Features, read_features
+from .features import LONGITUDE_LATITUDE, Features, read_features, tidy_name
 
 # An edge is straight only in its file's own coordinates, so a longer one is divided before it is projected.
 _LONGEST_EDGE_M = 500.0
@@ -112,18 +111,12 @@ def feature_names(path: Path, found: Features, kept: list[int], name_field: str 
     likely = [key for pattern in _NAMES for key in keys if re.fullmatch(pattern, key)]
     unnamed = [f"{path.stem} {number}" for number in range(1, len(rows) + 1)] if rows[1:] else [path.stem]
     for key in [name_field.strip().lower()] if name_field else likely:
-        given = [_as_name(row.get(key)) for row in rows]
+        given = [tidy_name(row.get(key)) for row in rows]
         if name_field or any(given):
             names = [name or other for name, other in zip(given, unnamed, strict=True)]
             counts = Counter([] if name_field else names)
             return [f"{name} ({at})" if counts[name] > 1 else name for at, name in enumerate(names, 1)]
     return unnamed
-
-
-def _as_name(value: Any) -> str | None:
-    if value is None or value != value:
-        return None
-    return clean_name(str(int(value) if isinstance(value, float) and value.is_integer() else value))
 
 
 def _area(shapely: Any, shape: Any) -> Any:

@@ -16,6 +16,7 @@ import structlog
 from ..config.text import read_text
 from ..processing.errors import InputError
 from ..processing.extras import from_extra
+from ..processing.text import clean_name
 
 log = structlog.get_logger()
 
@@ -36,6 +37,14 @@ class Features:
     shapes: list[Any]
     properties: list[dict[str, Any]]
     crs: pyproj.CRS
+
+
+def tidy_name(value: Any) -> str | None:
+    """A cell or a property as a name on one line, or None if it is empty."""
+    if value is None or value != value:
+        return None
+    text = str(int(value) if isinstance(value, float) and value.is_integer() else value)
+    return clean_name(" ".join(text[:300].split()))
 
 
 def coordinate_system(text: str, origin: object = "--crs") -> pyproj.CRS:

@@ -63,9 +63,7 @@ def find_columns(path: Path, table: Layout, dialect: Dialect, known: Collection[
     rain = _rain(table, numeric, known)
     if not rain and any(labels.of_rain(table.labels[column]) for column in samples):
         # So that what is wrong with its cells is said.
-        rain = [
-            column for column, cells in samples.items() if cells and labels.of_rain(table.labels[column])
-        ][:1]
+        rain = [column for column in samples if labels.of_rain(table.labels[column])][:1]
     is_one_gauge = bool(gauge) or len({labels.gauge_in(table.headings[column]) for column in rain}) == 1
     if len(rain) > 1 and is_one_gauge and not names_over(table, rain):
         best = min(_rank(table.labels[column]) for column in rain)
@@ -75,7 +73,10 @@ def find_columns(path: Path, table: Layout, dialect: Dialect, known: Collection[
                 f"{path}: several columns could be the rain; give --column {_listed(table, rain)}"
             )
     if not rain and numeric and not dialect.tip_mm:
-        raise InputError(f"{path}: no heading speaks of rain; give --column {_listed(table, numeric)}")
+        raise InputError(
+            f"{path}: no heading speaks of rain; give --column {_listed(table, numeric)}, or if each row is "
+            "a tip, --tip"
+        )
     return Columns(rain, gauge, other)
 
 
@@ -88,7 +89,7 @@ def names_over(table: Layout, columns: list[int]) -> list[str]:
 
 def _names(table: Layout, column: int, cells: list[str], columns: int) -> bool:
     """A heading such as "gauge" may stand over depths, and "id" over the rows' numbers."""
-    if not all(map(is_value, cells)):
+    if not all(map(is_value, cells)) or not any(map(is_number, cells)):
         return True
     is_count = words(table.headings[column]) == "id" and len(set(cells)) == len(cells)
     return columns > 1 and not is_count and all(cell.isdigit() for cell in cells)

@@ -3,9 +3,16 @@
 import re
 from dataclasses import dataclass
 from datetime import tzinfo
+from pathlib import Path
+from typing import TypeVar
+
+import structlog
 
 from ...processing.errors import InputError
 
+log = structlog.get_logger()
+
+Said = TypeVar("Said")
 # In mm, or in mm/h.
 UNITS = {"mm": 1.0, "0.1 mm": 0.1, "cm": 10.0, "in": 25.4, "0.01 in": 0.254, "mm/h": 1.0, "in/h": 25.4}
 TIPS = "tips"
@@ -25,6 +32,13 @@ class Dialect:
     columns: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()
     encoding: str | None = None
+
+
+def settled(path: Path, stated: Said | None, given: Said | None, option: str) -> Said | None:
+    """An option holds for all the tables, and so gives way to one that speaks for itself."""
+    if stated and given and stated != given:
+        log.warning(f"the table says otherwise, so {option} isn't used", file=str(path), says=str(stated))
+    return stated or given
 
 
 def parse_tip(text: str) -> float:

@@ -4,13 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import timedelta
 from itertools import pairwise
 from pathlib import Path
 
 from ...processing.errors import InputError
 from . import labels
 from .numbers import is_number
-from .stamps import from_count, has_clock, is_clock, is_date
+from .stamps import DAY_S, from_count, has_clock, is_clock, is_date
 from .table import Row, words
 
 _SAMPLE_ROWS = 500
@@ -125,7 +126,7 @@ def _by_dates(rows: list[Row]) -> tuple[int | None, int] | None:
                 break
             if _heads(rows[top], column, least):
                 return top, index
-        if index > first + 30:
+        if index > first + 3:
             break
     wide_enough = first and len(rows[first - 1].cells) >= max(least, column + 1)
     return first - 1 if wide_enough else None, first
@@ -176,19 +177,18 @@ def _clocks(table: Layout) -> list[Clock]:
     # A serial number may look like 20240517.
     dates = [column for column in dates if labels.of_time(table.labels[column])] or dates
     if not dates:
-        counted = [
-            column for column in every if labels.of_time(table.labels[column]) and mostly(column, from_count)
+        dates = [each for each in every if labels.of_time(table.labels[each]) and mostly(each, from_count)][
+            :1
         ]
-        return [_counted(column) for column in counted[:1]]
     times = [column for column in every if mostly(column, is_clock)]
     times = times or [
         parts[part] for part in ("clock", "hour") if part in parts and mostly(parts[part], is_number)
     ]
     found = []
     for column in dates:
-        timed = any(has_clock(row.at(column)) for row in head)
+        timed = any(has_clock(_written(row.at(column))) for row in head)
         if timed or not times:
-            found.append(Clock([column], lambda row, at=column: row.at(at)))  # type: ignore[misc]
+            found.append(_alone(column))
             continue
         for other in times if len(dates) == 1 else [min(times, key=lambda each: abs(each - column - 0.9))]:
             found.append(_date_and_time(column, other, parts.get("minute"), other == parts.get("hour")))
@@ -198,14 +198,21 @@ def _clocks(table: Layout) -> list[Clock]:
     if "start" in ends and "end" in ends:
         return [ends["start"], ends["end"]]
     # Of a local time and UTC side by side, the one whose zone is known.
-    return [max(found, key=lambda each: labels.zone_in(table.labels[each.columns[-1]]) is not None)]
+    return sorted(found, key=lambda each: labels.zone_in(table.labels[each.columns[-1]]) is None)[:1]
 
 
-def _counted(column: int) -> Clock:
-    return Clock([column], lambda row: from_count(row.at(column)) or row.at(column))
+def _written(cell: str) -> str:
+    return from_count(cell) or cell
+
+
+def _alone(column: int) -> Clock:
+    return Clock([column], lambda row: _written(row.at(column)))
 
 
 def _time_of_day(cell: str, minute: str, *, hours: bool) -> str:
+    if re.fullmatch(r"0[.,]\d{3,}", cell):
+        # A spreadsheet's share of a day.
+        return str(timedelta(seconds=round(float(cell.replace(",", ".")) * DAY_S)))
     if cell.isdigit() and len(cell) <= 2 and hours:
         return f"{cell}:{minute or 0:0>2}"
     return cell.zfill(4 if len(cell) <= 4 else 6) if cell.isdigit() else cell
@@ -217,9 +224,9 @@ def _date_and_time(date: int, time: int, minute: int | None, hours: bool) -> Clo
     def text(row: Row) -> str:
         nonlocal last
         if not row.at(time):
-            return row.at(date)
+            return _written(row.at(date))
         # A date may be written only on its day's first row.
-        last = re.sub(r"[ T]0?0:00(:00)?$", "", row.at(date)) or last
+        last = re.sub(r"[ T]0?0:00(:00)?$", "", _written(row.at(date))) or last
         return f"{last} {_time_of_day(row.at(time), '' if minute is None else row.at(minute), hours=hours)}"
 
     return Clock([date, time, *([] if minute is None else [minute])], text)

@@ -25,7 +25,7 @@ def read_network(
     lost = {}
     for gauge in gauges:
         matches = (exact.get(name) or by_key.get(name_key(name)) for name in gauge.names)
-        only = sites[0] if len(sites) == len(gauges) == 1 else None
+        only = sites[0] if len(sites) == len(gauges) == 1 and not gauge.named else None
         if site := next(filter(None, matches), None) or gauge.site or only:
             earlier = found.get(site)
             found[site] = replace(earlier, record=earlier.record.joined(gauge.record)) if earlier else gauge

@@ -2,22 +2,25 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 
 from ...processing.errors import InputError
 
 _MISSING = re.compile(
-    r"[-–—*?./_x ]*|#?n/?a|#\w+[!?]|[+-]?(nan|inf)|null|none|nil|m|mq|nd|n\.[ad]\.?|missing|no ?data|err(or)?"
-    r"|(9{3,}|[67]999)([.,](9*0*))?"
+    r"[-–—*?./_x ]*|#?n/?a|#[\w/]+[!?]|[+-]?(nan|inf)|null|none|nil|m|mq|nd|n\.[ad]\.?"
+    r"|missing|no ?data|err(or)?|(9{3,}|[67]999)([.,](9*0*))?"
 )
 _TRACE = ("t", "tr", "trace")
-_NUMBER = re.compile(r"([+-]?(?:\d[\d.,' ’\u202f\u2009]*|[.,]\d+)(?:e[+-]?\d+)?) ?(mm|cm|in|inch(?:es)?|\")?")
+_NUMBER = re.compile(r"([+-]?(?:\d[\d.,' ’]*|[.,]\d+)(?:e[+-]?\d+)?) ?(mm|cm|in|inch(?:es)?|\")?")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
 
 
 def _plain(cell: str) -> str:
     # A spreadsheet keeps text as text by a leading apostrophe, or by a formula.
-    return re.sub(r"^'|^=\"(.*)\"$", r"\1", cell[:80]).lower().replace("−", "-")
+    return (
+        re.sub(r"^'|^=\"(.*)\"$", r"\1", unicodedata.normalize("NFKC", cell[:80])).lower().replace("−", "-")
+    )
 
 
 def is_number(cell: str) -> bool:
@@ -46,7 +49,7 @@ def read_amounts(cells: Iterable[str], marks: Collection[str] = ()) -> tuple[dic
         elif plain in _TRACE:
             found[cell] = 0.0
         elif number := _NUMBER.fullmatch(plain):
-            written[cell] = re.sub(r"[' ’\u202f\u2009](?=\d{3}(?!\d))", "", number[1].strip())
+            written[cell] = re.sub(r"[' ’](?=\d{3}(?!\d))", "", number[1].strip())
             units |= {number[2]} - {None}
         else:
             raise Unreadable(cell)

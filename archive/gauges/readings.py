@@ -14,25 +14,25 @@ _HOUR_S = 3_600.0
 _SINKS_MM, _AFTER_RESET_MM = 2.0, 5.0
 # So many readings that never fall are no storm's depths.
 _TELLING_ROWS = 12
+# No rain gives the very same depth for longer.
+_STEADY_S = 6 * _HOUR_S
 
 
 def kind_of(time: Doubles, values: Doubles, hint: str | None) -> str:
     """depths, running or events. `hint` is what the heading says."""
     time, values = time[values >= 0], values[values >= 0]
-    if hint == "running":
-        return hint
-    if hint != "depths" and (running := _runs(values, hint is not None)) is not False:
+    if hint == "running" or len(values) < 3:
+        return "running" if hint == "running" else "depths"
+    if _one_size(values) and (values > 0).mean() > 0.5 and not is_even(time, 0.5):
+        return "events"
+    if hint != "depths" and (running := _runs(time, values, hint is not None)) is not False:
         if running is None:
             raise InputError(
                 "its numbers could be running totals, or each interval's own; give --values running or "
                 "--values depths"
             )
         return "running"
-    if len(values) < 3 or _is_even(time, 1.0):
-        return "depths"
-    if _one_size(values) and (values > 0).mean() > 0.5 and not _is_even(time, 0.5):
-        return "events"
-    if values.all() and not _is_even(time, 0.8):
+    if values.all() and not is_even(time, 0.8):
         raise InputError(
             "it has no dry rows, and its times are uneven; give --values events if the time between rows was "
             "dry, or --values depths if it is missing"
@@ -40,24 +40,30 @@ def kind_of(time: Doubles, values: Doubles, hint: str | None) -> str:
     return "depths"
 
 
-def _runs(values: Doubles, hinted: bool) -> bool | None:
-    """None if it can't be told."""
+def _runs(time: Doubles, values: Doubles, hinted: bool) -> bool | None:
+    """Whether they are running totals, or None if that can't be told."""
     change = np.diff(values)
     # Noise on a large total is no fall.
     falling = change < -0.01 * values[:-1]
     rises, falls, holds = (change > 0).sum(), falling.sum(), (change == 0) & (values[1:] > 0)
+    first, after = np.flatnonzero(np.diff(np.pad(holds, 1))).reshape(-1, 2).T
+    rests = ((time[after] - time[first] > _STEADY_S) & (after - first >= 5)).any()
     if not falls:
-        if (hinted and rises >= 2) or (len(values) >= _TELLING_ROWS and rises >= 3):
+        if rises >= (2 if hinted else 3) and len(values) >= _TELLING_ROWS / (1 + hinted):
             return True
-        return None if rises >= 4 or (rises >= 2 and holds.sum() >= 2) or (hinted and holds.any()) else False
-    restarts = (values[1:][falling] <= values[:-1][falling] / 2).all()
+        likely = rises >= (2 if hinted else 4) or (
+            rises and holds.sum() >= (2 if rises > 1 else 4 if values[0] else np.inf)
+        )
+        return None if likely or rests or (hinted and rises and holds.any()) else False
+    if (values[1:][falling] <= values[:-1][falling] / 2).mean() < 0.9:
+        return None if rests and rises > falls else False
     held_high = holds & (values[1:] > 2.5 * np.abs(change[change != 0]).min())
-    if restarts and rises >= 3 * falls and (held_high.sum() >= 4 * falls or (hinted and rises >= 8 * falls)):
-        return True if hinted else None
+    if rests or (rises >= 3 * falls and (held_high.sum() >= 4 * falls or (hinted and rises >= 8 * falls))):
+        return True if hinted and rises > falls else None
     return False
 
 
-def _is_even(time: Doubles, share: float) -> bool:
+def is_even(time: Doubles, share: float) -> bool:
     """Whether at least that share of the steps are the usual one."""
     steps = np.diff(time)
     usual = np.quantile(steps, 0.5, method="lower")
@@ -109,7 +115,7 @@ def of_running(time: Doubles, total_mm: Doubles, logged_until: float) -> tuple[R
         elif total > highest:
             depth_mm[index], highest = total - highest, total
     record, absurd = of_depths(time[:-1], time[1:], depth_mm)
-    if len(time) <= 2 or _is_even(time, 0.8) or not _one_size(depth_mm):
+    if len(time) <= 2 or is_even(time, 0.8) or not _one_size(depth_mm):
         return record, absurd
     # It has a row for each tip, so it was dry after the last.
     after = Record(time[-1:], np.array([logged_until]), np.zeros(1), events=True)

@@ -9,14 +9,14 @@ import numpy as np
 import pyproj
 
 from ...processing.errors import InputError
-from ...processing.text import clean_name
 from ..basins import check_coordinates, feature_names
-from ..features import LONGITUDE_LATITUDE, coordinate_system, read_features
+from ..features import LONGITUDE_LATITUDE, coordinate_system, read_features, tidy_name
 from . import labels
 from .numbers import Unreadable, is_number, read_amounts
 from .table import Row, read_rows, words
 
-_PART = r"(\d{1,3}(?:[.,]\d+)?)"
+_NO_GAUGE = r"(?i)#\D.*|(grand )?total:?|sum(me)?:?|mean|average"
+_PART = r"(\d{1,3}(?:[.,]\d+)?(?:e[+-]\d\d)?)"
 _ANGLE = re.compile(
     rf"([NSEWO])? ?([+-])?{_PART}(?:[°º˚d: ]+{_PART}(?:['′’: ]+{_PART})?)?[°º˚'′’\"″” ]*([NSEWO])?",
     re.IGNORECASE,
@@ -78,19 +78,19 @@ def _from_table(path: Path, crs: str | None, encoding: str | None) -> list[Site]
             break
     else:
         raise InputError(
-            f"{path} has no headings for latitude and longitude, or x and y; start it with "
+            f"{path} has no positions under headings for latitude and longitude, or x and y; start it with "
             "name,latitude,longitude"
         )
     across, up = (columns[axis] for axis in axes)
     free = [at for at in range(len(header.cells)) if not labels.of_position(header.cells[at])]
-    named = [at for at in free if labels.of_gauge(header.cells[at])] or free[:1]
+    named = [at for at in free if labels.of_gauge(header.cells[at])] or [at for at in free[:1] if at < across]
     if not named:
         raise InputError(f"{path} has no column of the gauges' names; add one, with the heading name")
-    # Not remarks, rows of units, or headings again.
+    # Not remarks, sums, rows of units, or headings again.
     body = [
         row
         for row in rows[top + 1 :]
-        if row.cells[0][:1] != "#" and re.search(r"\d", row.at(across) + row.at(up))
+        if not re.fullmatch(_NO_GAUGE, row.cells[0]) and re.search(r"\d", row.at(across) + row.at(up))
     ]
     for row in body:
         if len(row.cells) > len(header.cells) and is_number(row.cells[-1]):
@@ -109,7 +109,7 @@ def _from_table(path: Path, crs: str | None, encoding: str | None) -> list[Site]
         points = [(-abs(x) if west else x, -abs(y) if south else y) for x, y in points]
     sites = []
     for row, (longitude, latitude) in zip(body, points, strict=True):
-        if not (names := tuple(filter(None, (clean_name(row.at(at)) for at in named)))):
+        if not (names := tuple(filter(None, (tidy_name(row.at(at)) for at in named)))):
             raise InputError(f"{path}, line {row.line}: the gauge has no name; give it the one in its table")
         sites.append(Site(names, latitude, longitude))
     return sites
@@ -123,6 +123,11 @@ def _projected(
             f"{path} has x and y, but no coordinate system; give --crs, as in EPSG:26915 for UTM zone 15N, "
             "or EPSG:4326 for longitude and latitude"
         )
+    for row in rows:
+        if not all(is_number(row.at(column)) for column in columns):
+            raise InputError(
+                f"{path}, line {row.line}: its x or y is no number; mend it, or take the row out"
+            )
     try:
         values = [read_amounts(row.at(column) for row in rows)[0] for column in columns]
     except Unreadable as error:
@@ -148,8 +153,6 @@ def _from_features(path: Path, crs: str | None) -> list[Site]:
     for at, name, (longitude, latitude) in zip(
         kept, feature_names(path, found, kept, None), points, strict=False
     ):
-        others = (
-            clean_name(str(value)) for key, value in found.properties[at].items() if labels.of_gauge(key)
-        )
+        others = (tidy_name(value) for key, value in found.properties[at].items() if labels.of_gauge(key))
         sites.append(Site(tuple(dict.fromkeys((name, *filter(None, others)))), latitude, longitude))
     return sites

@@ -93,6 +93,11 @@ FORMS = {
     "day of the year": ("year,doy,hhmm,rain_mm\n" + lines("{t:%Y,%j,%-H%M},{mm}"), UTC_ZONE),
     "Unix": ("epoch,rain_mm\n" + lines("{unix},{mm}"), {}),
     "a spreadsheet's serial days": ("Date,Rain (mm)\n" + lines("{serial},{mm}"), UTC_ZONE),
+    "serial days and times": (
+        "Date,Time,Rain (mm)\n"
+        + lines("{serial:.5},0{serial},{mm}").replace(",045429", ",0").replace(",045430", ",0"),
+        UTC_ZONE,
+    ),
     "starts": ("Start time (UTC),rain_mm\n" + lines("{s:%F %R},{mm}"), {}),
     "starts by option": ("time,rain_mm\n" + lines("{s:%F %R}Z,{mm}"), {"stamp": "start"}),
     "both ends": ("date,from,to,rain_mm\n" + lines("{s:%F,%R},{t:%R},{mm}"), UTC_ZONE),
@@ -165,7 +170,7 @@ def test_a_logger_names_its_gauge(read):
 
 
 @pytest.mark.parametrize(
-    "mark", ["", "NA", "NaN", "-9999", "-99.9", "999.9", "7999", "--", "#N/A", "M", "880", None]
+    "mark", ["", "NA", "NaN", "-9999", "-99.9", "999.9", "7999", "--", "#N/A", "#DIV/0!", "M", "880", None]
 )
 def test_a_missing_reading_is_not_dry(read, mark):
     row = "2024-05-17T23:15Z,1.778\n"
@@ -178,6 +183,9 @@ def test_a_missing_reading_is_not_dry(read, mark):
 MAY_6 = START - timedelta(days=11)
 RISING = "time,rain_mm\n" + "".join(
     f"2024-05-17T0{hour}:00Z,{mm}\n" for hour, mm in enumerate((1, 1, 2, 3, 3))
+)
+RESTING = "time,rain_mm\n" + "".join(
+    f"2024-05-17T{hour:02}:00Z,{0.2 * (3 < hour < 20)}\n" for hour in range(24)
 )
 SPARSE = "".join(row + "\n" for row in PLAIN.split() if not row.endswith("0.000"))
 
@@ -196,6 +204,7 @@ SPARSE = "".join(row + "\n" for row in PLAIN.split() if not row.endswith("0.000"
             "--column 'rain mm' or",
             {"columns": ("Rain_mm",)},
         ),
+        (RESTING, "--values running or --values depths", None),
         (RISING, "--values running or --values depths", None),
         ("time,rain_mm\n" + lines(ISO + ",{comma}"), "line 2: it has more cells.*semicolons", None),
         (PLAIN + "2024-05-17T23:15Z,9\n", "lines 6 and 18: gauge has two values", None),
@@ -204,7 +213,7 @@ SPARSE = "".join(row + "\n" for row in PLAIN.split() if not row.endswith("0.000"
         ("time,rain_mm\n", "no rows with a date", None),
         (b"PK\x03\x04....", "save its table as CSV", None),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_what_is_unclear_names_its_mend(read, content, option, settled):
     with pytest.raises(InputError, match=rf"gauge\.csv.*{option}"):
