@@ -13,6 +13,7 @@ from ..config.settings import Settings
 from ..drivers.files import open_file
 from ..drivers.source import Health
 from ..processing.errors import InputError
+from ..processing.signal import pattern
 from ..processing.values import Dwell
 from .labels import Labeller
 from .products import ProductsStage
@@ -35,6 +36,7 @@ def process_file(
     packed: bool = False,
 ) -> Outcome:
     """`on_progress` gets the share of the work that is done."""
+    pattern.forget()
     health = Health()
     reader = open_file(path, settings, health)
     signal, products = SignalStage(settings), ProductsStage(settings)

@@ -20,7 +20,6 @@ from ..archive.lock import alone
 from ..config.load import load_settings, with_values
 from ..config.settings import Settings
 from ..processing.errors import InputError
-from ..processing.signal import pattern
 from .reprocess_plan import Ledger, Stamp, recipe_of, stamp_of
 from .workers import Finished, run_each
 
@@ -126,7 +125,6 @@ def _process(settings: Settings, overrides: Sequence[str] | None, release: str, 
         if overrides is not None and (recorded := settings_of_recording(job.source)):
             dem, settings = settings.quality.dem, load_settings(None, overrides, recorded)
             settings = with_values(settings, {"quality.dem": dem} if dem else {})
-        pattern.forget()
         target = job.staging / job.target.name
         outcome = process_file(job.source, target, settings, packed=settings.archive.packed)
     warnings = {

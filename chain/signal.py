@@ -3,6 +3,7 @@
 import math
 from functools import lru_cache
 
+import numpy as np
 from msgspec.structs import asdict, replace
 
 from ..config import settings as sections
@@ -169,10 +170,15 @@ def _calibration(setup: Setup, given: sections.Calibration) -> Calibration:
 
 def _pulsing(dwell: Dwell, settings: Settings) -> Pulsing:
     """The mode, PRIs and FFT length: from the settings, else from the source, else from the pulse times."""
-    source, wanted, times = dwell.setup.pulsing, settings.pulsing, dwell.pulse_times_s
+    source, wanted = dwell.setup.pulsing, settings.pulsing
     if source.mode and wanted.mode is None and wanted.fft_length is None:
         return source
-    pris = source.pri_us
+    return _pulsing_shown(source, wanted, dwell.pulse_times_s.tobytes())
+
+
+@lru_cache(maxsize=16)
+def _pulsing_shown(source: Pulsing, wanted: sections.Pulsing, times_s: bytes) -> Pulsing:
+    pris, times = source.pri_us, np.frombuffer(times_s)
     if source.mode is None:
         pris = pattern.find_pris(times, () if wanted.mode in DUAL_PRI_MODES and len(pris) < 2 else pris)
     mode = wanted.mode or source.mode or pattern.mode_shown(times, pris)

@@ -161,6 +161,7 @@ class Pipeline(Section, frozen=True):
     rays: str = "inproc://rays"
     queue_length: Annotated[int, Meta(ge=2, le=10_000)] = 64
     queue_mb: Annotated[int, Meta(ge=1, le=65_536)] = 128
+    signal_workers: Annotated[int, Meta(ge=1, le=32)] = 1
     hang_s: Annotated[float, Meta(ge=1, le=3600)] = 30.0
 
 

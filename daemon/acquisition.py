@@ -96,7 +96,7 @@ class Acquisition:
             dict(health.lost),
             health.hardware | clock,
             health.resting,
-            health.troubles,
+            dict(health.troubles),
             health.schedule_paused,
             health.description,
         )

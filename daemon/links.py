@@ -1,5 +1,6 @@
 """The bounded ZeroMQ links between stages. Arrays travel as frames of their own, and are not copied.
 
+Between two threads only an empty message travels, and stands for the next on a `Shelf` that both can reach.
 The format is internal: every stage must be of the same release.
 """
 
@@ -66,6 +67,10 @@ class End(Struct, tag=True):
 Message = Work | Retune | Vitals | Report | Lost | End
 
 
+# Each message that waits, with the bytes of its arrays.
+Shelf = deque[tuple[Message, int]]
+
+
 def bind(socket: zmq.Socket[bytes], endpoint: str, key: str) -> str:
     """Returns the address as bound, with the port that the system chose for `*`."""
     try:
@@ -82,7 +87,14 @@ def bind(socket: zmq.Socket[bytes], endpoint: str, key: str) -> str:
 
 
 class Sender:
-    def __init__(self, context: zmq.Context[zmq.Socket[bytes]], pipeline: Pipeline, key: str) -> None:
+    def __init__(
+        self,
+        context: zmq.Context[zmq.Socket[bytes]],
+        pipeline: Pipeline,
+        key: str,
+        shelf: Shelf | None = None,
+    ) -> None:
+        self._shelf = shelf
         self._socket = context.socket(zmq.PUSH)
         self._socket.sndhwm = pipeline.queue_length // 2
         self._room_bytes = pipeline.queue_mb << 20
@@ -101,7 +113,9 @@ class Sender:
             return True
         while self._in_flight and self._in_flight[0][0].done:
             self._in_flight.popleft()
-        if sum(size for _, size in self._in_flight) >= self._room_bytes:
+        # A copy, since the other thread takes from the shelf meanwhile.
+        waiting = self._in_flight if self._shelf is None else self._shelf.copy()
+        if sum(size for _, size in waiting) >= self._room_bytes:
             time.sleep(min(wait_ms, 1) / 1000)
             return False
         return bool(self._socket.poll(wait_ms, zmq.POLLOUT))
@@ -110,6 +124,15 @@ class Sender:
         """Only after `has_room`. The message's arrays must not be changed afterwards."""
         if self._abandoned:
             return
+        frames = self._encode(message) if self._shelf is None else [b""]
+        if self._shelf is not None:
+            self._shelf.append((message, _size(message)))
+        # There was room a moment ago, so this fails only if the next stage has just died. Waiting would hang.
+        with suppress(zmq.Again):
+            self._socket.send_multipart(frames, zmq.DONTWAIT, copy=self._shelf is not None)
+            self.sent += 1
+
+    def _encode(self, message: Message) -> list[Any]:
         frames: list[Any] = []
 
         def set_aside(array: Any) -> tuple[int, str, tuple[int, ...]]:
@@ -122,10 +145,7 @@ class Sender:
             return len(frames), array.dtype.str, array.shape
 
         head = msgspec.msgpack.encode(message, enc_hook=set_aside)
-        # There was room a moment ago, so this fails only if the next stage has just died. Waiting would hang.
-        with suppress(zmq.Again):
-            self._socket.send_multipart([head, *frames], zmq.DONTWAIT, copy=False)
-            self.sent += 1
+        return [head, *frames]
 
     def abandon(self) -> None:
         """From any thread: discard messages from here on, so that nothing waits for a dead stage."""
@@ -136,8 +156,28 @@ class Sender:
         self.abandon()
 
 
+def _size(message: Message) -> int:
+    match message:
+        case Work(value=Dwell() as dwell):
+            return dwell.h.nbytes * (1 if dwell.v is None else 2)
+        case Work(value=Covariances() as measured):
+            spectra = sum(lag.spectrum.nbytes for lag in measured.lags if lag.spectrum is not None)
+            return 12 * measured.power_h.nbytes + spectra
+        case Work(value=Ray() as ray):
+            spectra = sum(each.nbytes for each in ray.spectra.channels.values()) if ray.spectra else 0
+            return 4 * ray.gates * len(ray.fields) + spectra
+    return 0
+
+
 class Receiver:
-    def __init__(self, context: zmq.Context[zmq.Socket[bytes]], pipeline: Pipeline, key: str) -> None:
+    def __init__(
+        self,
+        context: zmq.Context[zmq.Socket[bytes]],
+        pipeline: Pipeline,
+        key: str,
+        shelf: Shelf | None = None,
+    ) -> None:
+        self._shelf = shelf
         self._socket = context.socket(zmq.PULL)
         self._socket.rcvhwm = pipeline.queue_length // 2
         self._socket.linger = 0
@@ -146,9 +186,16 @@ class Receiver:
         self._decoder = msgspec.msgpack.Decoder(Message, dec_hook=self._array)
         bind(self._socket, getattr(pipeline, key), f"pipeline.{key}")
 
+    def has_message(self) -> bool:
+        return bool(self._socket.poll(0))
+
     def receive(self, wait_ms: int) -> Message | None:
         if not self._socket.poll(wait_ms):
             return None
+        if self._shelf is not None:
+            self._socket.recv()
+            self.received += 1
+            return self._shelf.popleft()[0]
         self._frames = self._socket.recv_multipart(copy=False)
         self.received += 1
         try:

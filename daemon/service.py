@@ -21,7 +21,7 @@ from . import metrics, web
 from .acquisition import Acquisition
 from .archiving.archivist import Archivist
 from .commands import Commands
-from .links import Receiver, Sender
+from .links import Receiver, Sender, Shelf
 from .monitor import Monitor
 from .publisher import Publisher
 from .stages import Loop, ProductsLoop, SignalLoop
@@ -78,10 +78,11 @@ class Service:
             ("dwells", "acquisition", "signal"),
             ("rays", "signal", "products"),
         ):
+            shelf = Shelf() if getattr(pipeline, link).startswith("inproc://") else None
             if downstream in pipeline.stages:
-                self._receivers[link] = Receiver(self._context, pipeline, link)
+                self._receivers[link] = Receiver(self._context, pipeline, link, shelf)
             if upstream in pipeline.stages:
-                self._senders[link] = Sender(self._context, pipeline, link)
+                self._senders[link] = Sender(self._context, pipeline, link, shelf)
         if settings.archive.directory and (
             "products" in pipeline.stages or ("signal" in pipeline.stages and settings.archive.raw != "off")
         ):

@@ -3,7 +3,10 @@
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
 
 import structlog
 
@@ -12,7 +15,7 @@ from ..chain.signal import SignalStage
 from ..config.settings import Settings
 from ..processing.errors import InputError
 from ..processing.signal.vitals import vitals
-from ..processing.values import Dwell, Ray
+from ..processing.values import Dwell, NoiseMemory, Ray
 from .archiving.archivist import Archivist
 from .checker import Checker
 from .links import End, Lost, Message, Receiver, Report, Retune, Sender, Vitals, Work
@@ -48,8 +51,10 @@ class Loop(ABC):
         finally:
             self.stop.set()
             self._inbox.close()
-            self._finish()
-            self._heartbeats.retire(self.name)
+            try:
+                self._finish()
+            finally:
+                self._heartbeats.retire(self.name)
 
     @abstractmethod
     def _handle(self, message: Message | None) -> None:
@@ -59,7 +64,19 @@ class Loop(ABC):
     def _finish(self) -> None: ...
 
 
+class _Done(NamedTuple):
+    """A measurement that the signal stage has been through."""
+
+    work: Work
+    ray: Ray | Lost
+    seconds: float
+    # What was known of the noise before it.
+    noise: NoiseMemory | None
+
+
 class SignalLoop(Loop):
+    """With several workers, each takes every nth measurement, and follows the noise in those."""
+
     name = "signal"
 
     def __init__(
@@ -74,33 +91,65 @@ class SignalLoop(Loop):
     ) -> None:
         """If `strict`, input that can't be processed ends the service. That suits a file, and not a radar."""
         super().__init__(inbox, heartbeats)
-        self._stage, self._outbox, self._strict = SignalStage(settings), outbox, strict
-        self._archivist, self._vitals_due = archivist, 0.0
+        self._outbox, self._archivist, self._strict = outbox, archivist, strict
+        workers = settings.pipeline.signal_workers
+        self._stages = deque(SignalStage(settings) for _ in range(workers))
+        self._pool = ThreadPoolExecutor(workers, "signal") if workers > 1 else None
+        self._pending: deque[Future[_Done]] = deque()
+        self._vitals_due = 0.0
 
     def _handle(self, message: Message | None) -> None:
+        if isinstance(message, Work):
+            self._start(message)
+            return
+        self._collect(0)
         if isinstance(message, Retune):
-            self._stage.settings = message.settings
+            for stage in self._stages:
+                stage.settings = message.settings
             if self._archivist:
                 self._archivist.retune(self.name, message.settings)
         elif isinstance(message, Report) and self._archivist:
             self._archivist.describe(message.description)
-        if not isinstance(message, Work):
-            if message is not None:
-                self._pass_on(message)
+        if message is not None:
+            self._pass_on(message)
+
+    def _start(self, work: Work) -> None:
+        self._stages.rotate()
+        if self._pool is None:
+            self._deliver(self._process(self._stages[0], work))
             return
-        value, start = message.value, time.monotonic()
-        noise = self._stage.noise.memory
-        ray = _attempt(lambda: self._stage.process(value), strict=self._strict)
-        self._pass_on(ray if isinstance(ray, Lost) else Work(ray, message.arrived, time.monotonic() - start))
+        self._pending.append(self._pool.submit(self._process, self._stages[0], work))
+        self._collect(len(self._stages) - 1)
+        # A ray is held back only for as long as there is other work to hand out.
+        while self._pending and not self._inbox.has_message():
+            self._collect(len(self._pending) - 1)
+
+    def _collect(self, leave: int) -> None:
+        while len(self._pending) > leave:
+            self._deliver(self._pending.popleft().result())
+
+    def _process(self, stage: SignalStage, work: Work) -> _Done:
+        start, noise = time.monotonic(), stage.noise.memory
+        ray = _attempt(lambda: stage.process(work.value), strict=self._strict)
+        return _Done(work, ray, time.monotonic() - start, noise)
+
+    def _deliver(self, done: _Done) -> None:
+        value, ray = done.work.value, done.ray
+        self._pass_on(ray if isinstance(ray, Lost) else Work(ray, done.work.arrived, done.seconds))
         if self._archivist and isinstance(value, Dwell):
-            self._archivist.add_dwell(value, None if isinstance(ray, Lost) else ray, noise)
-        if start >= self._vitals_due and not isinstance(value, Ray) and not isinstance(ray, Lost):
-            self._vitals_due = start + _VITALS_EVERY_S
+            self._archivist.add_dwell(value, None if isinstance(ray, Lost) else ray, done.noise)
+        if time.monotonic() >= self._vitals_due and not isinstance(value, Ray) and not isinstance(ray, Lost):
+            self._vitals_due = time.monotonic() + _VITALS_EVERY_S
             self._pass_on(Vitals(vitals(value)))
 
     def _finish(self) -> None:
-        self._pass_on(End())
-        self._outbox.close()
+        try:
+            self._collect(0)
+        finally:
+            if self._pool:
+                self._pool.shutdown()
+            self._pass_on(End())
+            self._outbox.close()
 
     def _pass_on(self, message: Message) -> None:
         """Wait for room, which makes acquisition shed. When stopping, wait only so long."""

@@ -2,12 +2,14 @@
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import AsyncGenerator, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from ..archive.formats import identify
 from ..archive.moments import blocks
+from ..archive.moments.readers import read_blocks
 from ..config.settings import Settings
 from ..processing.errors import InputError
 from ..processing.values import Measurement, Ray
@@ -16,6 +18,7 @@ from .source import FileReader, Health
 
 # A longer pause in a file, or a step back in time, is not sat out.
 _LONGEST_PAUSE_S = 5.0
+_AHEAD, _AHEAD_S = 4, 0.004
 
 
 def open_file(path: Path, settings: Settings, health: Health) -> FileReader:
@@ -34,7 +37,7 @@ class MomentFile:
         self.progress = 0.0
         fields = given = 0
         try:
-            for block in self._blocks():
+            for block in read_blocks(self._path, self._kind):
                 before, count, kept = self.progress, len(block.time), 0
                 for kept, ray in enumerate(blocks.rays(block), 1):
                     self.progress = before + (block.progress - before) * kept / count
@@ -55,21 +58,6 @@ class MomentFile:
                 f"{self._path} can't be read as {self._kind} ({cause}); check that it is whole"
             ) from None
 
-    def _blocks(self) -> Iterator[blocks.Block]:
-        # Imported here, so that a service on a live radar never loads netCDF or xarray.
-        if self._kind == "cfradial1":
-            from ..archive.moments import cfradial1
-
-            return cfradial1.read_blocks(self._path)
-        if self._kind == "odim":
-            from ..archive.moments import own_odim
-
-            if own_odim.is_ours(self._path):
-                return own_odim.read_blocks(self._path)
-        from ..archive.moments import via_xradar
-
-        return via_xradar.read_blocks(self._path, self._kind)
-
 
 class Replay:
     live = False
@@ -81,11 +69,15 @@ class Replay:
         loop = asyncio.get_running_loop()
         played = self._play()
         due, last = time.monotonic(), None
+        ahead: deque[Measurement | Exception] = deque()
         self._health.connected = True
         # netCDF and HDF5 are not thread-safe, so one thread does all the reading, and the closing too.
         with ThreadPoolExecutor(1, "replay") as thread:
             try:
-                while (measurement := await loop.run_in_executor(thread, next, played, None)) is not None:
+                while ahead or (ahead := await loop.run_in_executor(thread, _read_ahead, played)):
+                    measurement = ahead.popleft()
+                    if isinstance(measurement, Exception):
+                        raise measurement
                     if self._realtime:
                         step_s = 0.0 if last is None else measurement.beam.time - last
                         pause_s = step_s if 0 <= step_s <= _LONGEST_PAUSE_S else measurement.beam.dwell_s
@@ -102,3 +94,17 @@ class Replay:
     def _play(self) -> Generator[Measurement, None, None]:
         for _ in range(self._repeat):
             yield from self._reader.read()
+
+
+def _read_ahead(played: Iterator[Measurement]) -> deque[Measurement | Exception]:
+    """A few at a time, since each hand-over between threads costs about as much as reading one."""
+    found: deque[Measurement | Exception] = deque()
+    until = time.monotonic() + _AHEAD_S
+    try:
+        for measurement in played:
+            found.append(measurement)
+            if len(found) >= _AHEAD or time.monotonic() > until:
+                break
+    except Exception as error:
+        found.append(error)
+    return found

@@ -1,12 +1,12 @@
 """IWRF pulses, from a file or over TCP."""
 
-from collections.abc import AsyncGenerator, Iterator
+from collections.abc import AsyncGenerator, Iterable, Iterator
 from pathlib import Path
 
 import structlog
 
 from ..archive.iwrf.dwells import Dropped, DwellCutter
-from ..archive.iwrf.framing import Damage, Framer
+from ..archive.iwrf.framing import Damage, Framer, Metadata, Pulses
 from ..processing.errors import InputError
 from ..processing.values import Dwell, Measurement
 from .link import Link, stay_connected
@@ -15,6 +15,7 @@ from .source import Health
 log = structlog.get_logger()
 
 _CHUNK_BYTES = 1 << 20
+_LEAST_BYTES, _MOST_BYTES = 1 << 15, 1 << 27
 # A file may begin before its metadata does, but one that has given only refusals by here is refused.
 _PATIENCE_BYTES = 256 << 20
 
@@ -25,11 +26,11 @@ class _Decoder:
     def __init__(self, origin: str, pulses_per_ray: int | None, health: Health, *, live: bool) -> None:
         self.cutter = DwellCutter(pulses_per_ray)
         self.first_damage: Damage | None = None
-        self._framer = Framer(live=live)
+        self.framer = Framer(live=live)
         self._origin, self._health = origin, health
 
-    def feed(self, chunk: bytes, *, final: bool = False) -> Iterator[Dwell | InputError]:
-        for item in self._framer.feed(chunk, final=final):
+    def take(self, items: Iterable[Metadata | Pulses | Damage]) -> Iterator[Dwell | InputError]:
+        for item in items:
             if isinstance(item, Damage):
                 self.first_damage = self.first_damage or item
                 log.warning(
@@ -61,13 +62,13 @@ class IwrfFile:
 
     def _read(self) -> Iterator[Dwell]:
         decoder = _Decoder(str(self._path), self._pulses_per_ray, self._health, live=False)
-        size, rays, chunk = max(self._path.stat().st_size, 1), 0, b" "
+        size, rays, ended = max(self._path.stat().st_size, 1), 0, False
         refusal: InputError | None = None
         with self._path.open("rb", buffering=0) as file:
-            while chunk:
-                chunk = file.read(_CHUNK_BYTES)
+            while not ended:
+                items, ended = decoder.framer.read(file.readinto, *_next_read(*decoder.cutter.expected))
                 self.progress = min(file.tell() / size, 1.0)
-                for result in decoder.feed(chunk, final=not chunk):
+                for result in decoder.take(items):
                     if isinstance(result, Dwell):
                         rays += 1
                         yield result
@@ -82,6 +83,16 @@ class IwrfFile:
             log.warning("rays left out", source=str(self._path), cause=str(refusal))
         if left:
             self._health.lose("incomplete")
+
+
+def _next_read(pulses: int, pulse_bytes: int) -> tuple[int, int]:
+    """The bytes to read, and the margin before them.
+
+    A read ends just short of a pulse after the ray's last. The next ray is then all in one buffer, and its
+    samples can be used where they lie.
+    """
+    wanted = (pulses + 1) * pulse_bytes - 1
+    return (wanted if _LEAST_BYTES <= wanted <= _MOST_BYTES else _CHUNK_BYTES), pulse_bytes
 
 
 def _why_no_rays(pulses: int, damage: Damage | None) -> str:
@@ -106,8 +117,8 @@ class IwrfClient:
         buffer = memoryview(bytearray(_CHUNK_BYTES))
         try:
             while True:
-                chunk = bytes(buffer[: await link.receive_some(buffer)])
-                for result in decoder.feed(chunk):
+                chunk = buffer[: await link.receive_some(buffer)]
+                for result in decoder.take(decoder.framer.feed(chunk)):
                     if isinstance(result, Dwell):
                         yield result
                     else:

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from ..processing.limits import MAX_GATES, MAX_PULSES
+from ..processing.limits import LATEST_TIME_S, MAX_GATES, MAX_PULSES
 from ..processing.setup import Beam, Calibration, Pulsing, Setup, Site
 from ..processing.sweep_finder import SweepEnd
 from ..processing.values import Ray, Spectra
@@ -50,7 +50,7 @@ class _RayHeader(Struct):
     radar: str
     run: str
     sequence: int
-    time: float
+    time: Annotated[float, Meta(ge=-LATEST_TIME_S, le=LATEST_TIME_S)]
     azimuth: float
     elevation: float
     sweep: int

@@ -101,10 +101,10 @@ class Site:
         return False
 
     def recover(self):
-        """Start the service, and wait until it has finished what the last one left."""
-        left = self.unfinished()
+        """Start the service, and wait until it has finished what the last one left, and publishes."""
+        left, heard = self.unfinished(), len(self.heard)
         self.start()
-        until(lambda: not left & self.unfinished() and self.catalogue_agrees())
+        until(lambda: len(self.heard) > heard and not left & self.unfinished() and self.catalogue_agrees())
 
 
 def _whole_cfradial(path):
@@ -134,8 +134,6 @@ def kills(archive, count, seed=0, longest_s=3.0, full=None):
                 site.start()
             else:
                 site.recover()
-                before = len(site.heard)
-                until(lambda before=before: len(site.heard) > before)
             filler = _fill(site.archive, rng) if full else None
             time.sleep(rng.uniform(0, longest_s))
             when = site.kill()

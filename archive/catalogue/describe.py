@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from ...processing.sweep_finder import POINTING, PPI, RHI, SECTOR, VERTICAL
 from ...processing.values import BETWEEN_SWEEPS
 from ..formats import identify
 from ..moments import blocks
+from ..moments.readers import read_blocks
 from ..provenance import Provenance, read_provenance
 from .hydrology import FIELDS_READ, Tally
 from .raw import Extent, raw_extent
@@ -65,26 +65,11 @@ def describe(path: Path) -> Entry:
     return entry
 
 
-def _blocks(path: Path, kind: str) -> Iterator[blocks.Block]:
-    if kind == "cfradial1":
-        from ..moments import cfradial1
-
-        return cfradial1.read_blocks(path, FIELDS_READ)
-    if kind == "odim":
-        from ..moments import own_odim
-
-        if own_odim.is_ours(path):
-            return own_odim.read_blocks(path)
-    from ..moments import via_xradar
-
-    return via_xradar.read_blocks(path, kind, FIELDS_READ)
-
-
 def _read_moments(path: Path, kind: str) -> tuple[Extent, list[dict[str, Any]]]:
     tally, count = Tally(), 0
     longest: Setup | None = None
     sweeps: dict[int, tuple[str, float | None]] = {}
-    for block in _blocks(path, kind):
+    for block in read_blocks(path, kind, FIELDS_READ):
         if block.mode != BETWEEN_SWEEPS:
             sweeps[block.label] = block.mode, block.fixed_angle
         for ray in blocks.rays(block):

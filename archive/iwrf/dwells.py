@@ -40,7 +40,7 @@ class DwellCutter:
         self._parts: list[Pulses] = []
         # Places of the open ray that have passed, and how many it has.
         self._filled = 0
-        self._size = 0
+        self._size = self._pulse_bytes = 0
         self._number: int | None = None
         self._after_damage = False
         self._damaged_bytes = 0
@@ -53,6 +53,11 @@ class DwellCutter:
         """Pulses of the ray that is not yet whole."""
         return sum(map(len, self._parts))
 
+    @property
+    def expected(self) -> tuple[int, int]:
+        """The pulses that the open ray lacks, or else the next ray's, and the bytes of the last pulse."""
+        return self._size - self._filled, self._pulse_bytes
+
     def add(self, item: Metadata | Pulses | Damage) -> Iterator[Dwell | Dropped]:
         if isinstance(item, Damage):
             self._after_damage, self._damaged_bytes = True, item.size
@@ -60,13 +65,16 @@ class DwellCutter:
             self._note = notes.decode(item.record) or self._note
         elif isinstance(item, Metadata):
             prts = self._context.declared_pris()
-            self._context.records[item.packet_id] = item.record
+            self._context.take(item.packet_id, item.record)
             # Pulses from before and after a change of PRT would look like a staggered ray.
             if self._filled and prts and prts != self._context.declared_pris():
                 yield self._close(whole=False)
         else:
             numbers, spacings = item.headers["number"], item.headers["gate_spacing_m"].view("u4")
-            cuts = np.flatnonzero((np.diff(numbers) > 1) | (np.diff(spacings) != 0)) + 1
+            cuts = (
+                np.flatnonzero((numbers[1:] - numbers[:-1] > 1) | (spacings[1:] != spacings[:-1])) + 1
+            ).tolist()
+            self._pulse_bytes = int(item.headers["length"][0])
             for start, end in zip([0, *cuts], [*cuts, len(item)], strict=True):
                 yield from self._add_run(item[start:end])
 
@@ -141,48 +149,37 @@ class DwellCutter:
             return Dropped("unusable", error=error)
 
     def _dwell(self, parts: list[Pulses]) -> Dwell:
-        kind = packets.layout(packets.PULSE)
-        headers: NDArray[Any] = np.concatenate([part.headers for part in parts], dtype=kind)
+        kind, headers = packets.layout(packets.PULSE), parts[0].headers
+        if len(parts) > 1 or headers.dtype != kind:
+            headers = np.concatenate([part.headers for part in parts], dtype=kind)
         # A staggered radar may record fewer gates after its short PRT.
-        gates = int(headers["gates"].min())
-        channels = range(self._context.channels(headers[0]))
+        gates = min(int(part.headers["gates"][0]) for part in parts)
+        channels = self._context.channels(headers[0])
         setup = self._context.setup(headers[0], gates)
-        block = np.empty((len(channels), len(headers), gates), np.complex64)
-        row = 0
-        for part in parts:
-            for channel in channels:
-                first = max(int(part.headers["burst_gates"][0]), 0)
-                samples.decode(part, channel, first, block[channel, row : row + len(part)])
-            row += len(part)
+        h, *v = samples.gates(parts, channels, gates)
+        transmit = self._transmit(parts, headers, channels)
 
-        times_s = metadata.pulse_times(headers, np.clip(np.diff(headers["number"]), 1, self._size))
-        beam = metadata.beam(headers, times_s)
-        v = block[1] if len(channels) == 2 else None
-        dwell = Dwell(setup, beam, block[0], v, times_s, self._transmit(parts, headers, len(channels)))
-        return self._as_noted(dwell, int(headers["number"][0]))
-
-    def _as_noted(self, dwell: Dwell, first_pulse: int) -> Dwell:
-        """One of our own recordings has each dwell's setup, beam and times to the last digit."""
-        note = self._note
-        if note is None or note.setup.gates != dwell.setup.gates:
-            return dwell
-        if (note.pulse, len(note.pulse_times_s)) == (first_pulse, dwell.pulses):
-            dwell.setup, dwell.beam, dwell.pulse_times_s = note.setup, note.beam, np.array(note.pulse_times_s)
-            dwell.noise_memory = note.noise
-        elif note.pulse < first_pulse + dwell.pulses <= note.pulse + len(note.pulse_times_s):
+        # One of our own recordings has each dwell's setup, beam and times to the last digit.
+        numbers = headers["number"]
+        note = self._note if self._note and self._note.setup.gates == gates else None
+        if note and (note.pulse, len(note.pulse_times_s)) == (numbers[0], len(headers)):
+            times_s = np.array(note.pulse_times_s)
+            return Dwell(note.setup, note.beam, h, v[0] if v else None, times_s, transmit, note.noise)
+        if note and note.pulse <= numbers[-1] < note.pulse + len(note.pulse_times_s):
             # The rays are being cut anew, so their pulses pair up as their own times show.
-            dwell.setup = replace(note.setup, pulsing=dwell.setup.pulsing)
-        return dwell
+            setup = replace(note.setup, pulsing=setup.pulsing)
+        times_s = metadata.pulse_times(
+            headers, np.minimum(np.maximum(numbers[1:] - numbers[:-1], 1), self._size)
+        )
+        return Dwell(setup, metadata.beam(headers, times_s), h, v[0] if v else None, times_s, transmit)
 
     def _transmit(self, parts: list[Pulses], headers: NDArray[Any], channels: int) -> Complexes | None:
         cohered = headers["cohered"] > 0
-        if cohered.all():
+        if (count := np.count_nonzero(cohered)) == len(headers):
             return None
-        self._has_magnitudes |= bool(np.any(headers["burst_magnitude"] > 0))
-        if headers["burst_gates"].min() > 0:
-            h, *v = (
-                np.concatenate([samples.burst_gate(part, each) for part in parts]) for each in range(channels)
-            )
+        self._has_magnitudes = self._has_magnitudes or bool(np.count_nonzero(headers["burst_magnitude"] > 0))
+        if all(part.headers["burst_gates"][0] > 0 for part in parts):
+            h, *v = samples.burst_gate(parts, channels)
         else:
             h, *v = (samples.header_burst(headers, each, self._has_magnitudes) for each in range(channels))
         transmit = samples.choose_transmit(h, v[0] if v else None)
@@ -190,10 +187,10 @@ class DwellCutter:
             self._has_magnitudes
             or self._context.get(packets.PROCESSING, "phase_mode") == packets.RANDOM_PHASE
         )
-        if not (transmit.any() or magnetron):
+        if not (magnetron or transmit.any()):
             # A klystron needs no transmit sample.
             return None
-        return np.where(cohered, np.abs(transmit).max(), transmit)
+        return np.where(cohered, np.abs(transmit).max(), transmit) if count else transmit
 
 
 def _gating(header: Any) -> bytes:

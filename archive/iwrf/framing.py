@@ -2,7 +2,7 @@
 
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,10 +15,14 @@ from .packets import NOTE, NOTE_SIZE, PULSE, SIZES, ByteOrder
 
 MAX_PACKET_BYTES = 4 << 20
 _MAX_CHANNELS = 4
+_LINE = 64
 # The three constant bytes of a packet's id, in either order.
 _ID = re.compile(rb"(?=.\x00\x77\x77|\x77\x77\x00.)", re.DOTALL)
 # Pulses that agree in these are decoded together.
 _SHAPE = ("id", "length", "gates", "channels", "encoding", "burst_gates")
+_SHAPE_WORDS = np.array([dict(packets.layout(PULSE).fields or {})[name][1] // 4 for name in _SHAPE])
+
+Data = bytes | memoryview
 
 
 @dataclass
@@ -64,8 +68,26 @@ class Framer:
         self._offset = 0
         self._damage: tuple[int, str] | None = None
 
-    def feed(self, chunk: bytes, *, final: bool = False) -> Iterator[Metadata | Pulses | Damage]:
-        data = self._rest + chunk
+    def feed(self, chunk: Data, *, final: bool = False) -> Iterator[Metadata | Pulses | Damage]:
+        return self._cut(self._rest + chunk, final)
+
+    def read(
+        self, read_into: Callable[[memoryview], int | None], size: int, margin: int
+    ) -> tuple[Iterator[Metadata | Pulses | Damage], bool]:
+        """The same with no copy, for `size` bytes with those left over, and whether the data has ended.
+
+        The pulses are views of a buffer that has `margin` bytes before them.
+        """
+        kept = len(self._rest)
+        whole = np.empty(margin + _LINE + (size := max(size, kept + SIZES[PULSE])), np.uint8)
+        # The kernel copies twice as fast if each byte keeps its place in a cache line.
+        start = margin + (self._offset - whole.ctypes.data - margin) % _LINE
+        buffer = whole[start : start + size].data
+        buffer[:kept] = self._rest
+        count = read_into(buffer[kept:]) or 0
+        return self._cut(buffer[: kept + count], not count), not count
+
+    def _cut(self, data: Data, final: bool) -> Iterator[Metadata | Pulses | Damage]:
         at = 0
         while at < len(data):
             if self._damage:
@@ -86,7 +108,7 @@ class Framer:
                 yield item
         if final and self._damage:
             yield self._end_damage(len(data))
-        self._rest = data[at:]
+        self._rest = bytes(data[at:])
         self._offset += at
 
     def _end_damage(self, at: int) -> Damage:
@@ -94,7 +116,7 @@ class Framer:
         (start, cause), self._damage = self._damage, None
         return Damage(start, self._offset + at - start, cause)
 
-    def _packets(self, data: bytes, at: int, final: bool) -> tuple[Metadata | Pulses | None, int] | None:
+    def _packets(self, data: Data, at: int, final: bool) -> tuple[Metadata | Pulses | None, int] | None:
         """What starts here, and where it ends. None if that takes more data."""
         head = _head(data, at)
         if head is None or at + head[1] > len(data):
@@ -102,7 +124,8 @@ class Framer:
                 raise _Invalid("a packet is cut short")
             return None
         packet_id, length, order = head
-        count = _alike(data, at, length, order) if packet_id == PULSE else 1
+        pulses = _alike(data, at, length, order) if packet_id == PULSE else None
+        count = len(pulses) if pulses else 1
         end = at + count * length
         foreign = packet_id >> 16 != packets.FAMILY
         if count > 1 and _order(data, end) is None:
@@ -115,12 +138,12 @@ class Framer:
                 raise _Invalid("no packet starts here")
             if _search(data, at + 1, end, final=True)[1]:
                 raise _Invalid("a packet is cut short")
-            if packet_id == PULSE and not _plausible(_pulses(data, at, 1, length, order)):
+            if pulses and not _plausible(pulses):
                 raise _Invalid("a pulse's samples are overwritten")
-        if packet_id == PULSE:
-            return _pulses(data, at, count, length, order), end
+        if pulses:
+            return pulses[:count], end
         if packet_id == NOTE:
-            return Metadata(NOTE, data[at + NOTE_SIZE : end]), end
+            return Metadata(NOTE, bytes(data[at + NOTE_SIZE : end])), end
         if packet_id in SIZES:
             return Metadata(
                 packet_id, np.frombuffer(data, packets.layout(packet_id, order), 1, at).copy()[0]
@@ -133,7 +156,7 @@ def looks_like_iwrf(start: bytes) -> bool:
     return _order(start, 0) is not None or _search(start, 0, len(start), final=True)[1]
 
 
-def _order(data: bytes, at: int) -> ByteOrder | None:
+def _order(data: Data, at: int) -> ByteOrder | None:
     if len(data) < at + 4:
         return None
     if data[at + 2 : at + 4] == b"ww":
@@ -141,7 +164,7 @@ def _order(data: bytes, at: int) -> ByteOrder | None:
     return ">" if data[at : at + 2] == b"ww" else None
 
 
-def _head(data: bytes, at: int) -> tuple[int, int, ByteOrder] | None:
+def _head(data: Data, at: int) -> tuple[int, int, ByteOrder] | None:
     """A packet's id, length and byte order. None if that takes more data."""
     if len(data) < at + 8:
         return None
@@ -177,10 +200,9 @@ def _shape(header: Any) -> tuple[int, int, int]:
 
 def _sane(headers: Any) -> Any:
     """For one header or many."""
-    with np.errstate(invalid="ignore"):
-        absurd = (np.abs(headers["azimuth"]) > 1e4) | (np.abs(headers["elevation"]) > 1e4)
-    numbered = (headers["number"] >= -(2**31)) & (headers["number"] < 2**52)
-    return numbered & (headers["seconds"] >= 0) & (headers["seconds"] < LATEST_TIME_S) & ~absurd
+    number, seconds = headers["number"], headers["seconds"]
+    absurd = (abs(headers["azimuth"]) > 1e4) | (abs(headers["elevation"]) > 1e4)
+    return (number >= -(2**31)) & (number < 2**52) & (seconds >= 0) & (seconds < LATEST_TIME_S) & ~absurd
 
 
 def _pulse_bytes(header: Any) -> int:
@@ -197,7 +219,7 @@ def _pulse_bytes(header: Any) -> int:
     return SIZES[PULSE] + 2 * channels * samples * int(packets.VALUE_TYPES[encoding][1])
 
 
-def _search(data: bytes, start: int, stop: int, final: bool) -> tuple[int, bool]:
+def _search(data: Data, start: int, stop: int, final: bool) -> tuple[int, bool]:
     """The next start of a sound packet before `stop`, or else the first byte that may yet be one."""
     for match in _ID.finditer(data, start, min(stop + 3, len(data))):
         at = match.start()
@@ -214,22 +236,22 @@ def _search(data: bytes, start: int, stop: int, final: bool) -> tuple[int, bool]
     return (stop if final else max(start, stop - 3)), False
 
 
-def _alike(data: bytes, at: int, length: int, order: ByteOrder) -> int:
-    """How many whole pulses from here on have the first one's shape."""
+def _alike(data: Data, at: int, length: int, order: ByteOrder) -> Pulses:
+    """The whole pulses from here on that have the first one's shape."""
     count = min((len(data) - at) // length, 4096)
-    if count == 1 or data[at : at + 8] != data[at + length : at + length + 8]:
-        return 1
-    headers = np.ndarray(count, packets.layout(PULSE, order), data, at, (length,))
-    same = np.logical_and.reduce([_sane(headers), *(headers[name] == headers[name][0] for name in _SHAPE)])
-    return count if same.all() else int(same.argmin())
-
-
-def _pulses(data: bytes, at: int, count: int, length: int, order: ByteOrder) -> Pulses:
-    headers: NDArray[Any] = np.ndarray(count, packets.layout(PULSE, order), data, at, (length,))
+    if count > 1 and data[at : at + 8] != data[at + length : at + length + 8]:
+        count = 1
+    # Side by side, since each header lies in a page of its own and is read many times.
+    words = np.ndarray((count, SIZES[PULSE] // 4), np.uint32, data, at, (length, 4)).copy()
+    headers: NDArray[Any] = words.reshape(-1).view(packets.layout(PULSE, order))
+    if count > 1:
+        shapes = words.take(_SHAPE_WORDS, axis=1)
+        same = _sane(headers) & (shapes == shapes[0]).all(axis=1)
+        headers = headers if same.all() else headers[: same.argmin()]
     kind = np.dtype(order + packets.VALUE_TYPES[int(headers[0]["encoding"])])
     shape, size = _shape(headers[0]), kind.itemsize
     strides = (length, 2 * size * shape[1], 2 * size, size)
-    return Pulses(headers, np.ndarray((count, *shape), kind, data, at + SIZES[PULSE], strides))
+    return Pulses(headers, np.ndarray((len(headers), *shape), kind, data, at + SIZES[PULSE], strides))
 
 
 def _plausible(pulse: Pulses) -> bool:

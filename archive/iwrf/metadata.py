@@ -1,6 +1,7 @@
 """What IWRF's headers say of a ray: its setup, its pulse times and its beam."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,11 @@ class Context:
     """The latest metadata packet of each kind."""
 
     records: dict[int, Any] = field(default_factory=dict)
+    # The last setup, and what it was made from.
+    _setup: tuple[object, Setup] | None = None
+
+    def take(self, packet_id: int, record: Any) -> None:
+        self.records[packet_id], self._setup = record, None
 
     def get(self, packet_id: int, name: str) -> Any:
         record = self.records.get(packet_id)
@@ -36,6 +42,12 @@ class Context:
         return 1 if mode == packets.H_ONLY else min(int(header["channels"]), 2)
 
     def setup(self, header: Any, gates: int) -> Setup:
+        key = gates, header["gate_spacing_m"], header["first_gate_m"], header["pulse_us"]
+        if self._setup is None or self._setup[0] != key:
+            self._setup = key, self._make_setup(header, gates)
+        return self._setup[1]
+
+    def _make_setup(self, header: Any, gates: int) -> Setup:
         spacing = positive(header["gate_spacing_m"])
         first = known(header["first_gate_m"]) if spacing else None
         spacing = spacing or positive(self.get(PROCESSING, "gate_spacing_m"))
@@ -100,11 +112,18 @@ def pulse_times(headers: NDArray[Any], steps: NDArray[np.int64]) -> Times:
     Some writers' time stamps are coarse or jitter, and others state the same PRT across a gap. So the
     stated PRT holds, except where the stamps are good and plainly differ from it.
     """
-    stamped: NDArray[Any] = (
-        np.diff(headers["seconds"]) + np.diff(headers["nanoseconds"].astype(np.int64)) * 1e-9
+    stamps_ns = headers["seconds"] * 10**9 + headers["nanoseconds"]
+    return _pulse_times(
+        (stamps_ns[1:] - stamps_ns[:-1]).tobytes(), headers["prt_s"].tobytes(), steps.tobytes()
     )
+
+
+@lru_cache(maxsize=8)
+def _pulse_times(stamped_ns: bytes, prts_s: bytes, counts: bytes) -> Times:
+    """Most rays repeat the one before."""
+    stamped, steps = np.frombuffer(stamped_ns, np.int64) * 1e-9, np.frombuffer(counts, np.int64)
     with np.errstate(all="ignore"):
-        prts: Times = headers["prt_s"].astype(np.float64)
+        prts: Times = np.frombuffer(prts_s, "<f4").astype(np.float64)
         stated = np.round(prts[1:] * steps, 9)
         usable = (stated > 0) & (stated < 10)
         good_stamps = (
@@ -116,7 +135,9 @@ def pulse_times(headers: NDArray[Any], steps: NDArray[np.int64]) -> Times:
             )
         )
         use_stamp = ~usable | (good_stamps & (np.abs(stamped - stated) > 0.1 * stated))
-    return np.append(0.0, np.cumsum(np.where(use_stamp, np.round(stamped, 9), stated)))
+    times = np.append(0.0, np.cumsum(np.where(use_stamp, np.round(stamped, 9), stated)))
+    times.flags.writeable = False
+    return times
 
 
 def beam(headers: NDArray[Any], times_s: Times) -> Beam:
@@ -146,18 +167,15 @@ def beam(headers: NDArray[Any], times_s: Times) -> Beam:
 
 def _angle(angles: NDArray[Any], span_s: float) -> tuple[float, float | None]:
     """The mean, taken round the circle, and the rate."""
-    stated = angles[np.abs(angles) <= 720].astype(np.float64)
+    stated = angles.astype(np.float64)
+    stated = stated[abs(stated) <= 720]
     if not stated.size:
         raise InputError("the pulses give no antenna position")
-    offsets = wrap_deg(stated - stated[0])
+    totals = wrap_deg(stated - stated[0]).cumsum()
+    count, whole = len(totals), float(totals[-1])
     # From the means of the two halves, which jitter far less than the two ends do.
-    half = len(offsets) // 2
-    rate = None
+    half, rate = count // 2, None
     if half and span_s > 0:
-        rate = (
-            float(offsets[-half:].mean() - offsets[:half].mean())
-            * (len(offsets) - 1)
-            / (len(offsets) - half)
-            / span_s
-        )
-    return float(stated[0] + offsets.mean()), rate
+        change = float(whole - totals[-half - 1] - totals[half - 1]) / half
+        rate = change * (count - 1) / (count - half) / span_s
+    return float(stated[0]) + whole / count, rate

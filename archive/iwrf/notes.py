@@ -10,9 +10,10 @@ from typing import IO, Annotated, Any
 import msgspec
 import structlog
 from msgspec import Meta, Struct
+from msgspec.structs import astuple
 
 from ...processing.limits import LATEST_TIME_S, MAX_PULSES
-from ...processing.setup import Beam, Setup
+from ...processing.setup import SPECTRAL_MODES, Beam, Setup
 from ...processing.values import NoiseMemory
 from ..provenance import Provenance
 from .packets import COMMON_SIZE, FAMILY, NOTE, NOTE_SIZE
@@ -40,15 +41,31 @@ class Note(Struct, omit_defaults=True):
     noise: NoiseMemory | None = None
 
     def is_plausible(self) -> bool:
-        setup, pulsing = self.setup, self.setup.pulsing
-        counts = (pulsing.fft_length, pulsing.filter_pulses)
-        lengths = (setup.gate_spacing_m, setup.site.frequency_ghz, pulsing.pulse_length_m, *pulsing.pri_us)
+        setup, pulsing, site, beam = self.setup, self.setup.pulsing, self.setup.site, self.beam
+        noise = (
+            (each for pair in (self.noise.nominal, *self.noise.recent) for each in pair) if self.noise else ()
+        )
+        steps_s = (later - earlier for earlier, later in pairwise(self.pulse_times_s))
+        spans = (
+            ((beam.time,), 0, LATEST_TIME_S),
+            (
+                (beam.azimuth, beam.elevation, beam.azimuth_rate, beam.elevation_rate, site.longitude),
+                -1e4,
+                1e4,
+            ),
+            ((site.latitude,), -90, 90),
+            ((site.altitude_m, setup.first_gate_m, beam.dwell_s), -1e6, 1e6),
+            ((site.frequency_ghz, site.beamwidth_deg), 1e-3, 1e3),
+            ((setup.gate_spacing_m, pulsing.pulse_length_m, *pulsing.pri_us), 1e-3, 1e7),
+            ((pulsing.fft_length, pulsing.filter_pulses), 1, MAX_PULSES),
+            ((*astuple(setup.calibration), *noise), -350, 350),
+            (steps_s, 1e-9, 10),
+        )
+        spectral = pulsing.mode in SPECTRAL_MODES
         return (
-            0 <= self.beam.time < LATEST_TIME_S
-            and all(0 < later - earlier < 10 for earlier, later in pairwise(self.pulse_times_s))
-            and all(each is None or 0 < each <= MAX_PULSES for each in counts)
-            and all(each is None or each > 0 for each in lengths)
+            all(each is None or low <= each <= high for values, low, high in spans for each in values)
             and (pulsing.mode is None or 1 <= len(pulsing.pri_us) <= 2)
+            and (pulsing.fft_length is not None or not spectral)
         )
 
 
@@ -57,7 +74,9 @@ def encode(note: Note) -> bytes:
     text = json.dumps(msgspec.to_builtins(note), separators=(",", ":"))
     for sign in "<>&":
         text = text.replace(sign, f"\\u{ord(sign):04x}")
-    return _OPEN + text.encode() + _CLOSE
+    # So that the samples after it stay aligned.
+    padding = b" " * (-(len(_OPEN) + len(text) + len(_CLOSE)) % 8)
+    return _OPEN + text.encode() + padding + _CLOSE
 
 
 def decode(text: bytes) -> Note | None:

@@ -1,5 +1,6 @@
 """IWRF's five sample encodings, and where a pulse's transmit sample is."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -13,25 +14,50 @@ from .framing import Pulses
 _SIGMET_SATURATION = 10 ** (6 / 20)
 
 
-def decode(pulses: Pulses, channel: int, first: int, out: Complexes) -> None:
-    """Fill `out`, as [pulse, gate] in √mW, with a channel's samples from index `first` on."""
-    values = pulses.values[:, channel, first : first + out.shape[1]]
-    parts = out.view(np.float32).reshape(values.shape)
-    scale, offset = (pulses.headers[name].astype(np.float32)[:, None] for name in ("scale", "offset"))
-    encoding = pulses.headers["encoding"][0]
+def gates(parts: Sequence[Pulses], channels: int, count: int) -> Complexes:
+    """As [channel, pulse, gate] in √mW. Samples that are stored as that already stay where they lie."""
+    return _samples(parts, channels, 0, count)
+
+
+def burst_gate(parts: Sequence[Pulses], channels: int) -> Complexes:
+    """Each channel's transmit samples, from its last burst gate."""
+    found = _samples(parts, channels, -1, 1)[..., 0].copy()
+    values = found.view(np.float32)
+    values[~np.isfinite(values)] = 0
+    return found
+
+
+def _samples(parts: Sequence[Pulses], channels: int, from_gate: int, count: int) -> Complexes:
+    def chosen(part: Pulses) -> NDArray[Any]:
+        first = max(int(part.headers["burst_gates"][0]), 0) + from_gate
+        return part.values[:, :channels, first : first + count].swapaxes(0, 1)
+
+    if len(parts) == 1 and parts[0].values.dtype == np.float32 and parts[0].values.flags.aligned:
+        return chosen(parts[0]).view(np.complex64)[..., 0]
+    values, row = np.empty((channels, sum(map(len, parts)), count, 2), np.float32), 0
     with np.errstate(all="ignore"):
-        if encoding == packets.FLOAT32:
-            parts[...] = values
-        elif encoding == packets.SIGMET:
-            np.take(_sigmet_table(), values, out=parts, mode="wrap")
-        elif encoding == packets.DBM_PHASE:
+        for part in parts:
+            _decode(part.headers, chosen(part), values[:, row : row + len(part)])
+            row += len(part)
+    return values.view(np.complex64)[..., 0]
+
+
+def _decode(headers: NDArray[Any], values: NDArray[Any], out: Floats) -> None:
+    encoding = headers["encoding"][0]
+    if encoding == packets.FLOAT32:
+        out[...] = values
+    elif encoding == packets.SIGMET:
+        np.take(_sigmet_table(), values, out=out, mode="wrap")
+    else:
+        scale, offset = (headers[name].astype(np.float32)[:, None] for name in ("scale", "offset"))
+        if encoding == packets.DBM_PHASE:
             amplitude = 10 ** ((values[..., 0] * scale + offset) / 20)
             phase = values[..., 1] * np.float32(np.pi / 32767)
-            parts[..., 0], parts[..., 1] = amplitude * np.cos(phase), amplitude * np.sin(phase)
-        else:
-            np.multiply(values, scale[..., None], out=parts, casting="unsafe")
-            if offset.any():
-                parts += offset[..., None]
+            out[..., 0], out[..., 1] = amplitude * np.cos(phase), amplitude * np.sin(phase)
+            return
+        np.multiply(values, scale[..., None], out=out, casting="unsafe")
+        if offset.any():
+            out += offset[..., None]
 
 
 @cache
@@ -41,13 +67,6 @@ def _sigmet_table() -> Floats:
     normal = np.where(negative, mantissa - 4096, mantissa + 2048) * 2.0 ** (exponent - 25)
     small = np.where(negative, mantissa - 2048, mantissa) * 2.0**-24
     return (np.where(exponent > 0, normal, small) * _SIGMET_SATURATION).astype(np.float32)
-
-
-def burst_gate(pulses: Pulses, channel: int) -> Complexes:
-    """A channel's transmit samples, from its last burst gate."""
-    out = np.empty((len(pulses), 1), np.complex64)
-    decode(pulses, channel, int(pulses.headers["burst_gates"][0]) - 1, out)
-    return np.nan_to_num(out[:, 0], nan=0, posinf=0, neginf=0)
 
 
 def header_burst(headers: NDArray[Any], channel: int, has_magnitudes: bool) -> Complexes:
@@ -62,6 +81,7 @@ def header_burst(headers: NDArray[Any], channel: int, has_magnitudes: bool) -> C
 
 def choose_transmit(h: Complexes, v: Complexes | None) -> Complexes:
     """V's transmit sample serves both channels, as on the XPOL, and H's where V has none."""
-    if v is None or np.abs(v).max() < 0.01 * np.median(np.abs(h)):
+    if v is None:
         return h
-    return v
+    least, sizes = 100 * np.abs(v).max(), np.abs(h)
+    return h if least < sizes.max() and least < np.median(sizes) else v

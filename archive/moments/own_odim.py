@@ -1,6 +1,6 @@
 """Our own ODIM files. xradar would leave out their sweep modes, their pulses and the rays between sweeps."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ def is_ours(path: Path) -> bool:
         return "how" in file and "xpoldaq_format" in file["how"].attrs
 
 
-def read_blocks(path: Path) -> Iterator[Block]:
+def read_blocks(path: Path, only: Container[str] | None = None) -> Iterator[Block]:
     with h5py.File(path, "r") as file:
         how, where = file["how"].attrs, file["where"].attrs
         if how["xpoldaq_format"] > FORMAT:
@@ -37,7 +37,7 @@ def read_blocks(path: Path) -> Iterator[Block]:
             later = (at for at, each in enumerate(groups) if _start(each) > _start(between))
             groups.insert(next(later, len(groups)), between)
         for label, group in enumerate(groups):
-            yield _block(group, site, label, (label + 1) / len(groups))
+            yield _block(group, site, label, (label + 1) / len(groups), only)
 
 
 def _numbered(parent: Any, prefix: str) -> list[Any]:
@@ -48,14 +48,16 @@ def _start(group: Any) -> float:
     return float(group["how"].attrs["startazT"].min())
 
 
-def _block(group: Any, site: Site, label: int, progress: float) -> Block:
+def _block(group: Any, site: Site, label: int, progress: float, only: Container[str] | None) -> Block:
     how, where = group["how"].attrs, group["where"].attrs
     check_ray_size(int(where["nbins"]))
     time, starts = (how["startazT"] + how["stopazT"]) / 2, how["startazA"]
     order = np.argsort(time, kind="stable")
+    planes = {text(each["what"].attrs["quantity"]): each for each in _numbered(group, "data")}
     fields = {
-        text(each["what"].attrs["quantity"]): (_plane(each)[order], dict(each["how"].attrs))
-        for each in _numbered(group, "data")
+        name: (_plane(each)[order], dict(each["how"].attrs))
+        for name, each in planes.items()
+        if only is None or name in only
     }
     spacing_m = round(float(where["rscale"]), 6)
     return Block(

@@ -4,7 +4,7 @@ A journal is a job's `.rays` files, one for each sweep of a volume. It ends at t
 """
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
 
@@ -147,8 +147,10 @@ def read(folder: Path) -> Iterator[tuple[Header | None, Stretches]]:
                     header = msgspec.json.decode(frames[1], type=Header)
                     if header.format > FORMAT:
                         raise InputError("a later release began it")
-                elif (decoded := wire.decode(frames)) and isinstance(decoded[1], Ray | SweepEnd):
-                    stretches.add(decoded[1], file, offset)
+                # A ray that no subscriber could read either must not cost the file.
+                with suppress(wire.WireError):
+                    if (decoded := wire.decode(frames)) and isinstance(decoded[1], Ray | SweepEnd):
+                        stretches.add(decoded[1], file, offset)
                 offset = following
         if stretches:
             stretches[-1].cut_short()

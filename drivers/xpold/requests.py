@@ -12,6 +12,7 @@ from . import protocol
 from .protocol import Bytes, Reply, Request
 
 _MAX_RECORD_BYTES = 1 << 20
+_TRUSTED_BYTES = 48 << 20
 # Two channels of complex float32.
 MAX_BLOCK_BYTES = 16 * MAX_SAMPLES
 
@@ -69,11 +70,21 @@ async def next_blocks(
             raise ProtocolError(f"a data reply of {size:,} bytes states {count:,} blocks of {each:,} bytes")
         if count * each:
             on_header(header)
-        data = np.empty(size, np.uint8)
-        await link.fill(data.data)
+        data = await _receive_large(link, size)
         found = (header, data[: count * each].reshape(count, each)) if count * each else None
     await _close(link)
     return found
+
+
+async def _receive_large(link: Link, size: int) -> Bytes:
+    """Much memory is set aside only once the radar has shown that it does send much."""
+    data, filled = np.empty(min(size, _TRUSTED_BYTES), np.uint8), 0
+    while True:
+        await link.fill(data.data[filled:])
+        if (filled := len(data)) == size:
+            return data
+        start, data = data, np.empty(min(size, 8 * filled), np.uint8)
+        data[:filled] = start
 
 
 async def _ask(link: Link, request: Request, body: bytes = b"") -> int:

@@ -104,6 +104,8 @@ def prepare(dwell: Dwell, *, pulse_power: bool = False, stretch: int | None = No
     second_trip = cohere.second_trip(turns, plan.pulses, plan.pairing)
     h = _wide_enough(dwell.h, setup.gates)
     v = h if dwell.v is None else _wide_enough(v, setup.gates)
+    if h.shape != v.shape:
+        h, v = (np.ascontiguousarray(each[:, -max(setup.gates, WIDTH) :]) for each in (h, v))
     samples = h, v, dwell.v is not None, h.shape[1] - max(setup.gates, WIDTH), plan.pulses
     return Pulses(setup, dwell.pulse_times_s, plan, stretch, *samples, turns, noise_gain, *second_trip)
 
@@ -111,7 +113,24 @@ def prepare(dwell: Dwell, *, pulse_power: bool = False, stretch: int | None = No
 def _wide_enough(samples: Complexes, gates: int) -> Complexes:
     if gates < WIDTH:
         samples = np.pad(samples[:, -gates:], ((0, 0), (0, WIDTH - gates)))
+    if not samples.flags.c_contiguous and (whole := _with_gaps(samples)) is not None:
+        return whole
     return np.ascontiguousarray(samples, dtype=np.complex64)
+
+
+def _with_gaps(samples: Complexes) -> Complexes | None:
+    """Rows that lie apart in a buffer, as in packets, each widened to the left by the gap: no copy."""
+    width, misfit = divmod(samples.strides[0], 8)
+    owner: Any = samples
+    while (parent := getattr(owner, "base", getattr(owner, "obj", None))) is not None:
+        owner = parent
+    rows = (
+        samples.dtype == np.complex64 and samples.strides[1] == 8 and width > samples.shape[1] and not misfit
+    )
+    if not (rows and isinstance(owner, np.ndarray) and owner.flags.c_contiguous):
+        return None
+    start = samples.ctypes.data - owner.ctypes.data - 8 * (width - samples.shape[1])
+    return np.ndarray((len(samples), width), np.complex64, owner, start) if start >= 0 else None
 
 
 def _in_order(output: NDArray[Number], gates: int) -> NDArray[Number]:

@@ -1,6 +1,8 @@
 """Shedding, failures and logs, in this process."""
 
 import asyncio
+import threading
+import time
 
 import numpy as np
 import pytest
@@ -12,7 +14,7 @@ from xpoldaq.chain.signal import SignalStage
 from xpoldaq.config.load import load_settings
 from xpoldaq.config.settings import Pipeline
 from xpoldaq.daemon.acquisition import Acquisition
-from xpoldaq.daemon.links import End, Receiver, Report, Sender, Work
+from xpoldaq.daemon.links import End, Receiver, Report, Sender, Shelf, Work
 from xpoldaq.daemon.logs import RepeatLimiter
 from xpoldaq.daemon.publisher import Publisher
 from xpoldaq.daemon.service import Service
@@ -36,13 +38,15 @@ class Burst:
 
 
 @pytest.mark.parametrize(("pipeline", "room"), [(Pipeline(queue_length=8), 8), (Pipeline(queue_mb=3), 3)])
-async def test_a_radar_never_waits_and_what_is_shed_is_counted(pipeline, room):
+@pytest.mark.parametrize("between_threads", [False, True])
+async def test_a_radar_never_waits_and_what_is_shed_is_counted(pipeline, room, between_threads):
+    shelf = Shelf() if between_threads else None
     # Each dwell is 1 MiB.
     source, messages = Burst([dwell()] * 30), []
     with zmq.Context() as context:
-        receiver = Receiver(context, pipeline, "dwells")
+        receiver = Receiver(context, pipeline, "dwells", shelf)
         running = asyncio.create_task(
-            Acquisition(source, Health(), Sender(context, pipeline, "dwells")).run(asyncio.Event())
+            Acquisition(source, Health(), Sender(context, pipeline, "dwells", shelf)).run(asyncio.Event())
         )
         await asyncio.wait_for(source.done.wait(), 30)
         while End not in messages:
@@ -58,9 +62,9 @@ async def test_a_radar_never_waits_and_what_is_shed_is_counted(pipeline, room):
     assert (messages.count(Work), last.lost, last.pulses) == (room, {"overload": 30 - room}, 30 * 32)
 
 
-def service_on(source, monkeypatch):
+def service_on(source, monkeypatch, *words):
     monkeypatch.setattr("xpoldaq.daemon.service.open_source", lambda *_: source)
-    return Service(load_settings(None, ["publish.bind=tcp://127.0.0.1:*", "http.port=0"]))
+    return Service(load_settings(None, ["publish.bind=tcp://127.0.0.1:*", "http.port=0", *words]))
 
 
 async def test_a_bad_block_costs_one_ray(monkeypatch, logs):
@@ -70,6 +74,27 @@ async def test_a_bad_block_costs_one_ray(monkeypatch, logs):
     )
     await service_on(Burst(dwells), monkeypatch).run(asyncio.Event())
     assert (logs[-1]["rays_published"], logs[-1]["blocks_lost"]) == (2, {"error": 1})
+
+
+async def test_signal_workers_overlap_and_keep_the_rays_in_order(monkeypatch):
+    source, published, process = Burst([dwell(20 + index) for index in range(30)]), [], SignalStage.process
+    source.live, later = False, threading.Event()
+
+    def slow_then_quick(stage, each):
+        # The queue fills meanwhile. Then one ray can't end before a later one has.
+        if each.setup.gates == 20:
+            time.sleep(0.2)
+        elif each.setup.gates == 25:
+            assert later.wait(30)
+        ray = process(stage, each)
+        if each.setup.gates in (26, 27):
+            later.set()
+        return ray
+
+    monkeypatch.setattr(SignalStage, "process", slow_then_quick)
+    monkeypatch.setattr(Publisher, "publish", lambda _, ray: published.append(ray.gates))
+    await service_on(source, monkeypatch, "pipeline.signal_workers=3").run(asyncio.Event())
+    assert published == list(range(20, 50))
 
 
 async def test_a_stage_that_dies_ends_the_service(monkeypatch):

@@ -9,16 +9,21 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from tests import truth
 from tests.iwrf_bytes import T0, metadata, packet, pulse, pulses, recording
 from xpoldaq.archive.iwrf.dwells import DwellCutter
 from xpoldaq.archive.iwrf.framing import Framer
+from xpoldaq.chain.signal import SignalStage
 from xpoldaq.config.load import load_settings
+from xpoldaq.config.settings import Settings
 from xpoldaq.drivers.files import open_file
+from xpoldaq.drivers.iwrf import IwrfFile
 from xpoldaq.drivers.open import open_source
 from xpoldaq.drivers.source import Health
 from xpoldaq.processing.errors import InputError
+from xpoldaq.processing.signal.pulses import prepare
 from xpoldaq.processing.values import Dwell
 
 HEAD, PACKETS = recording(6)
@@ -299,3 +304,15 @@ async def test_over_tcp_in_odd_pieces_and_across_a_cut():
         ) as dwells:
             assert which([await anext(dwells) for _ in range(5)]) == [0, 1, 3, 4, 5]
     assert (health.reconnects, health.lost) == (1, {"incomplete": 1})
+
+
+def test_samples_that_are_used_where_they_lie_give_the_same_moments(tmp_path):
+    head, packets = recording(4, per_ray=32, gates=300)
+    (tmp_path / "in.iwrf").write_bytes(head + b"".join(packets) * 3)
+    dwells = list(IwrfFile(tmp_path / "in.iwrf", None, Health()).read())
+    assert len(dwells) == 12
+    assert np.shares_memory(prepare(dwells[-2]).h, dwells[-2].h)
+    assert not dwells[-2].h.flags.c_contiguous
+    for dwell in dwells[-4:]:
+        apart = replace(dwell, h=dwell.h.copy(), v=dwell.v.copy())
+        np.testing.assert_equal(*(SignalStage(Settings()).process(each).fields for each in (dwell, apart)))

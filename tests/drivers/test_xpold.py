@@ -252,3 +252,10 @@ def test_a_damaged_configuration_is_refused_or_usable(changes):
 def test_a_bad_url_shows_the_forms(url):
     with pytest.raises(InputError, match="xpold://host:3000"):
         open_source(load_settings(None, [f"source.url={url}"]), Health())
+
+
+async def test_a_block_larger_than_is_trusted_at_first_arrives_whole(monkeypatch):
+    monkeypatch.setattr("xpoldaq.drivers.xpold.requests._TRUSTED_BYTES", 10)
+    block = np.arange(2 * 4 * 8).reshape(2, 4, 8).astype("<c8")
+    (dwell,), _ = await read(Server(SMALL, [data(block.tobytes(), dimensions=(2, 4, 8))]), 1)
+    np.testing.assert_array_equal([dwell.v, dwell.h], block)
