@@ -31,12 +31,12 @@ GATES, CELLS = 800, 600
 
 
 def noisy_sweep(x_m, y_m, index, spacing_m):
-    """With jitter in the azimuths, noise, and a few gates unseen."""
+    """With detail as fine as the beam, jitter in the azimuths, noise, and a few gates unseen."""
     rng = np.random.default_rng(index)
     noise, lost = rng.normal(0, 1, (360, GATES)), rng.random((360, GATES)) < 0.02
     sweep = sweep_of(
         site_at(x_m, y_m, f"radar {index}"),
-        lambda x, y: showers(x, y) + noise,
+        lambda x, y: showers(x, y) + showers(7 * y, 7 * x) / 3 - 10 + noise,
         azimuth=np.arange(0.5, 360) + rng.normal(0, 0.05, 360),
         gates=GATES,
         spacing_m=spacing_m,

@@ -94,7 +94,7 @@ def _as_text(output: Path, merged: "Merged") -> str:
         for source in found.sources
     ]
     lines = [
-        f"{output}: {datetime.fromtimestamp(found.time, UTC):%Y-%m-%d %H:%M:%S} UTC, method {found.method}",
+        f"{output}: {datetime.fromtimestamp(found.time, UTC):%Y-%m-%d %H:%M:%S} UTC, {found.method!r} merge",
         f"{grid.columns:,} × {grid.rows:,} cells of {grid.spacing_m:g} m: "
         + ", ".join(f"{share:.1%} {name}" for name, share in reversed(found.shares().items())),
         "",

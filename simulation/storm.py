@@ -1,5 +1,6 @@
 """The built-in weather: a line of cells in light rain, drifting past the radar, with ground clutter."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -55,6 +56,7 @@ class Storm:
 
     def __init__(self, site: Site | None = None) -> None:
         self._place_km, self._turn_deg = _from_middle(site or Site())
+        self._cells = np.array(_CELLS, np.float32).T[:, :, None]
         rng = np.random.default_rng(7)
         cycles = np.rint(rng.normal(0, 1, (24, 2)) * np.geomspace(6, 70, 24)[:, None])
         self._waves = (2 * np.pi / _PERIOD_KM * cycles).astype(np.float32)
@@ -71,10 +73,11 @@ class Storm:
             for part, place, drift in zip(heading, self._place_km, _DRIFT_M_S, strict=True)
         )
         height_km = beam_height_m(range_m, elevation) / 1000
-        z = np.full(len(range_m), 1e-6, np.float32)
-        for x, y, radius, peak, top in _CELLS:
-            dx, dy = ((each + _PERIOD_KM / 2) % _PERIOD_KM - _PERIOD_KM / 2 for each in (east - x, north - y))
-            z += 10 ** (peak / 10 - (dx**2 + dy**2) / (1.5 * radius**2) - 4 * (height_km / top) ** 4)
+        x, y, radius, peak, top = self._cells
+        dx, dy = (each - _PERIOD_KM * np.rint(each / _PERIOD_KM) for each in (east - x, north - y))
+        bels = peak / 10 - (dx**2 + dy**2) / (1.5 * radius**2) - 4 * np.square(np.square(height_km / top))
+        # Far from a cell, its share would be too small for a normal float, and slow.
+        z = np.exp(np.maximum(bels, -20) * math.log(10)).sum(axis=0) + 1e-6
         texture = self._ripples @ np.sin(self._waves @ np.stack([east, north]) + self._phases)
         dbz: Floats = 10 * np.log10(z) + texture
         return dbz

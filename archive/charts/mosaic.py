@@ -34,7 +34,7 @@ def draw_mosaic(path: Path, mosaic: Mosaic) -> None:
         known = crs.name if crs.name != "unknown" else getattr(crs.coordinate_operation, "method_name", "")
         figure.suptitle(
             f"{datetime.fromtimestamp(mosaic.time, UTC):%Y-%m-%d %H:%M:%S} UTC: {count} radar"
-            f"{'' if count == 1 else 's'}, method {mosaic.method}\n"
+            f"{'' if count == 1 else 's'}, {mosaic.method!r} merge\n"
             f"{known[:60]}, cells of {grid.spacing_m:g} m"
         )
         panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()

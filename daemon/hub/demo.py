@@ -18,7 +18,7 @@ from ..monitor import Monitor
 from ..publisher import Publisher
 from .service import Hub
 
-_TURN_S, _RAYS = 6.0, 360
+_TURN_S, _RAYS = 6.0, 240
 _PERIOD_S = 3.0
 # Rays go in bunches, since waking for each would cost more than making it.
 _TICK_S = 0.05

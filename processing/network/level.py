@@ -13,6 +13,7 @@ from .view import View, is_reflectivity
 
 # Rain that is fit to compare, behind no more than this loss.
 _RAIN_DBZ, _MOST_LOSS_DB, _MOST_BLOCKED = (15.0, 50.0), 6.0, 0.1
+_BLOCKED_DB = 5.0
 _SAMPLES_A_SIDE, _LEAST_SAMPLES, _ROUNDS = 32, 20, 8
 # Good radars differ by the first. From the second on, a bias is taken out whole.
 _HARMLESS_DB, _CERTAIN_DB = 0.75, 1.5
@@ -80,14 +81,21 @@ class _Samples:
         fit = self._fit & np.isfinite(values)
         fit &= np.bincount(self._cell, fit)[self._cell] > 1
         radar, cell, values = self._radar[fit], self._cell[fit], values[fit]
-        counts, others = np.bincount(radar, minlength=self._count), np.bincount(cell)[cell] - 1
+        counts = np.bincount(radar, minlength=self._count)
         known, found = counts >= _LEAST_SAMPLES, np.zeros(self._count)
         if known.sum() < _LEAST_RADARS:
             return found
         spans = [(end - count, count) for end, count in zip(np.cumsum(counts), counts, strict=True)]
-        for _ in range(_ROUNDS):
+        sound = np.ones(len(values))
+        for done in range(_ROUNDS):
             own = values - found[radar]
-            miss = own - (np.bincount(cell, own)[cell] - own) / others
+            if done >= _ROUNDS // 2:
+                # A blocked radar is no yardstick for the others.
+                highest = np.full(cell.max() + 1, -np.inf)
+                np.maximum.at(highest, cell, own)
+                sound = np.where(own < highest[cell] - _BLOCKED_DB, 1e-3, 1)
+            others = np.bincount(cell, sound)[cell] - sound
+            miss = own - (np.bincount(cell, sound * own)[cell] - sound * own) / others
             for index in np.flatnonzero(known).tolist():
                 start, count = spans[index]
                 # Short of the whole step, or two radars that see only each other would swap places for ever.

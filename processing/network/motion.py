@@ -18,7 +18,7 @@ from .view import View
 _PIXELS_A_SIDE = 160
 _FASTEST_M_S = 45.0
 # Pictures are compared if they are this far apart: enough to have moved, and not to have changed.
-_APART_S = (45.0, 900.0)
+_APART_S = (80.0, 900.0)
 # Weaker echo, and none, count as this.
 _FLOOR_DBZ = 10.0
 _LEAST_WET_PIXELS, _LEAST_CORRELATION = 100, 0.7

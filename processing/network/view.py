@@ -40,6 +40,8 @@ class View:
     # The field that the radars are compared by: DBZH_CORR, or else DBZH.
     lead: str
     plane: Callable[[str], Floats]
+    # When its cells were seen, on average.
+    time: float
     # How far the middle of the sweep is from the mosaic's time.
     age_s: float = 0.0
     # The merge sets it, from weights.variance_db2, before it asks for weights.
@@ -50,10 +52,6 @@ class View:
     @property
     def dbz(self) -> Floats:
         return self.fields[self.lead]
-
-    @property
-    def time(self) -> float:
-        return self.source.time
 
     @property
     def seen(self) -> NDArray[np.bool_]:
@@ -129,7 +127,9 @@ def _filled(low: View, high: View, better: NDArray[np.bool_]) -> View:
     below, above = low.plane, high.plane
     plane = cache(lambda name: np.where(better, above(name), below(name)))
     status = np.where(better, high.status, low.status)
-    return replace(low, source=low.source.joined(high.source), status=status, fields=fields, plane=plane)
+    time = low.time + (high.time - low.time) * np.count_nonzero(better) / np.count_nonzero(status)
+    source = low.source.joined(high.source)
+    return replace(low, source=source, status=status, fields=fields, plane=plane, time=float(time))
 
 
 def _single(tilt: Tilt, place: Footprint, names: Collection[str]) -> View:
@@ -162,9 +162,8 @@ def _single(tilt: Tilt, place: Footprint, names: Collection[str]) -> View:
         *when,
         (round(tilt.elevation_deg, 2),),
     )
-    return View(
-        source, place.window, status, fields, lead, cache(lambda name: _plane(name, tilt, place, cells))
-    )
+    plane = cache(lambda name: _plane(name, tilt, place, cells))
+    return View(source, place.window, status, fields, lead, plane, tilt.time)
 
 
 def _plane(name: str, tilt: Tilt, place: Footprint, cells: Resampler) -> Floats:

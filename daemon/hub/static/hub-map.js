@@ -46,7 +46,7 @@ export class MosaicMap {
     const { canvas, viewport, picture } = this;
     const [width, height] = [canvas.clientWidth, canvas.clientHeight];
     const narrow = width < 620;
-    viewport.resize(width, height, { left: 8, right: 8, top: narrow ? 56 : 12, bottom: narrow ? 62 : 46 });
+    viewport.resize(width, height, { left: 8, right: 8, top: 54, bottom: narrow ? 62 : 46 });
     const context = freshContext(canvas);
     const [left, top] = viewport.toScreen(picture.bounds[0], picture.bounds[3]);
     const pixel = picture.pixel * viewport.transform.scaleX;

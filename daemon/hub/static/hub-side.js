@@ -86,7 +86,7 @@ function table(names, pairs) {
   return element(
     "table",
     {},
-    element("caption", {}, "The row's reflectivity less the column's."),
+    element("caption", {}, "The row's reflectivity less the column's, in dB."),
     element("tr", {}, element("td"), ...names.map((name) => heading("col", name))),
     ...names.map((row) => element("tr", {}, heading("row", row), ...names.map((column) => cell(row, column)))),
   );
@@ -95,6 +95,6 @@ function table(names, pairs) {
 function largest(pairs) {
   const list = element("dl", { class: "facts" });
   const sorted = [...pairs].sort((a, b) => Math.abs(b.bias_db) - Math.abs(a.bias_db)).slice(0, MOST_IN_A_LIST);
-  setFacts(list, sorted.map((pair) => [pair.radars.join(" − "), `${signed(pair.bias_db, 1)} ± ${fixed(pair.standard_error_db, 1)}`, toneOf(pair.bias_db)]));
+  setFacts(list, sorted.map((pair) => [pair.radars.join(" − "), `${signed(pair.bias_db, 1)} ± ${fixed(pair.standard_error_db, 1)} dB`, toneOf(pair.bias_db)]));
   return pairs.length > sorted.length ? [list, element("p", {}, `The largest ${sorted.length} of ${pairs.length} pairs.`)] : [list];
 }

@@ -11,6 +11,16 @@ import { ZOOM_STEP } from "./panzoom.js";
 import { Socket } from "./socket.js";
 
 const COUNT = "RADAR_COUNT";
+const METHODS = {
+  idw: "inverse distance",
+  nearest: "the nearest radar",
+  min_pia: "the least loss",
+  pia_weighted: "loss in rain",
+  max: "the maximum",
+  mean: "the mean",
+  quality: "quality index",
+  error: "error bars",
+};
 const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 const byId = (id) => document.getElementById(id);
 
@@ -62,7 +72,7 @@ function showPicture(picture) {
     choice.replaceChildren(...picture.fields.map((value) => element("option", { value }, `${value} · ${describe(value).title}`)));
   }
   choice.value = picture.field;
-  setText(byId("about"), `Method ${picture.method} · cells of ${short(picture.cell)} m`);
+  setText(byId("about"), `Merged by ${METHODS[picture.method] ?? picture.method} · cells of ${short(picture.cell)} m`);
   setText(byId("clock"), clock(picture.time));
   setText(byId("day"), `${day(picture.time)} UTC`);
   map.show(picture);
