@@ -12,9 +12,9 @@ from .history import History
 
 log = structlog.get_logger()
 
-_TICK_S = 0.04
-# Acquisition shares the event loop. Rays that come faster than this share of it can pack are left out.
-_SHARE = 0.1
+_TICK_S, _LONGEST_REST_S = 0.04, 3.0
+# Acquisition shares the event loop. Rays that come faster than these shares of it can pack are left out.
+_WATCHED_SHARE, _UNWATCHED_SHARE = 0.1, 0.02
 _WAITING_VALUES = 1 << 23
 _WAITING_RAYS = 1_024
 
@@ -43,7 +43,8 @@ class Feed:
             if count:
                 for listener in self.listeners:
                     listener.set()
-            await asyncio.sleep(max(_TICK_S, spent_s / _SHARE))
+            share = _WATCHED_SHARE if self.listeners else _UNWATCHED_SHARE
+            await asyncio.sleep(min(max(_TICK_S, spent_s / share), _LONGEST_REST_S))
 
     def _take(self, ray: Ray) -> None:
         try:

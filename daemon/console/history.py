@@ -1,19 +1,22 @@
 """The rays that make up the present pictures, in bounded memory, for browsers that come late."""
 
 from collections import deque
+from collections.abc import Iterable
 from statistics import median
 
 from ...processing.geometry import wrap_deg
 from ...processing.values import Ray
 from .packing import Kind, Packed, kind_of, pack
 
-BUDGET_BYTES = 48 << 20
+BUDGET_BYTES = 64 << 20
 _MOST_RAYS = 3_000
 # A picture reaches back a little more than a turn, and two sweeps; or, with a still antenna, ten minutes.
 _REACH: dict[Kind, float] = {"ppi": 365.0, "rhi": 365.0, "time": 600.0}
 _SWEEPS_BACK = 2
 _AXES: dict[Kind, str] = {"ppi": "azimuth", "rhi": "elevation", "time": "time"}
 _NEVER_THINNED = 8
+_NEAR_RAYS = 16
+_FAVOUR = 6
 
 
 class History:
@@ -48,13 +51,14 @@ class History:
             kind != "time" and picture[0][1].header["sweep"] < ray.sweep - _SWEEPS_BACK
         ):
             self.size -= picture.popleft()[1].size
-        if self.size > self._budget or len(picture) > _MOST_RAYS:
-            self._thin(ray.sequence - _NEVER_THINNED)
+        if len(picture) > _MOST_RAYS:
+            self._thin(kind)
+        self._fit()
 
     def find(self, sequence: int) -> Packed | None:
         """That ray, or a neighbour if it was thinned out."""
         near = min(self.rays(), key=lambda ray: abs(ray.sequence - sequence), default=None)
-        return near if near and abs(near.sequence - sequence) <= _NEVER_THINNED else None
+        return near if near and abs(near.sequence - sequence) <= _NEAR_RAYS else None
 
     def _width(self, kind: Kind, ray: Ray) -> float:
         """The usual step from ray to ray, which neither jitter nor a lost block changes."""
@@ -62,19 +66,31 @@ class History:
             return step
         return (ray.beam.dwell_s or 1.0) if kind == "time" else ray.setup.site.beamwidth_deg or 1.0
 
-    def _thin(self, newer_than: int) -> None:
-        """A picture that doesn't fit stays whole, and gets coarser."""
+    def _thin(self, kind: Kind) -> bool:
+        """A picture that doesn't fit stays whole, and gets coarser. False if it can't."""
+        rays = list(self._pictures[kind])
+        older, newest = rays[:-_NEVER_THINNED], rays[-_NEVER_THINNED:]
         for power in range(1, 64):
-            for kind, picture in self._pictures.items():
-                self._pictures[kind] = deque(
-                    (travelled, ray)
-                    for travelled, ray in picture
-                    if ray.sequence % (1 << power) == 0 or ray.sequence > newer_than
-                )
-            self.size = sum(ray.size for ray in self.rays())
-            longest = max(map(len, self._pictures.values()))
-            if self.size <= 0.9 * self._budget and longest <= 0.9 * _MOST_RAYS:
+            kept = [(travelled, ray) for travelled, ray in older if ray.sequence % (1 << power) == 0]
+            if len(kept) < 0.8 * len(older):
+                self.size -= _size(older) - _size(kept)
+                self._pictures[kind] = deque(kept + newest)
+                return True
+        return False
+
+    def _fit(self) -> None:
+        while self.size > self._budget:
+            # The picture that is being made gets the most room.
+            claims = {
+                kind: _size(picture) * (1 if kind == self._kind else _FAVOUR)
+                for kind, picture in self._pictures.items()
+            }
+            if not any(self._thin(kind) for kind in sorted(claims, key=lambda kind: -claims[kind])):
                 return
+
+
+def _size(rays: Iterable[tuple[float, Packed]]) -> int:
+    return sum(ray.size for _, ray in rays)
 
 
 def _distance(kind: Kind, before: Packed, after: Ray) -> float:

@@ -24,7 +24,7 @@ Kind = Literal["ppi", "rhi", "time"]
 MAX_GATES = 4_096
 MAX_FIELDS = 128
 _MISSING = 65_535
-_NO_ECHO_DBZ, _STRAY_GATES = -30.0, 8
+_NO_ECHO_DBZ, _STRAY_GATES = -10.0, 8
 # Of a spectrum, against the noise in one bin.
 _FLOOR_DB, _STEP_DB = -20.0, 0.5
 _QUALITY = [name for name in FIELDS if name.startswith("QI_")]
@@ -97,7 +97,8 @@ def _echo_km(ray: Ray) -> float | None:
 
 def _quantised(values: Floats, exact: int | None) -> tuple[NDArray[np.uint16], list[float], list[float]]:
     """Each row has the span of its own values, so a field needs no entry in the table. It spoils `values`."""
-    values[np.isinf(values)] = np.nan
+    if (infinite := np.isinf(values)).any():
+        values[infinite] = np.nan
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     step = np.fmax(high / (_MISSING - 1) - low / (_MISSING - 1), np.float32(1e-30))
     low[np.isnan(low)] = 0
@@ -125,12 +126,12 @@ def _spectra(spectra: Spectra) -> tuple[dict[str, Any], NDArray[np.uint8]]:
         "step_db": _STEP_DB,
         "channels": list(spectra.channels),
     }
-    planes = []
-    for name, power_mw in spectra.channels.items():
-        floor_mw = 10 ** ((spectra.noise_dbm[name] + _FLOOR_DB) / 10) / bins
-        levels = np.log10(np.fmax(power_mw * (1 / floor_mw), 1)) * (10 / _STEP_DB) + 0.5
-        planes.append(np.fmin(levels, 255))
-    return header, np.array(planes, np.uint8)
+    levels = np.array(list(spectra.channels.values()), np.float32)
+    for channel, name in zip(levels, spectra.channels, strict=True):
+        channel *= float(bins / 10 ** ((spectra.noise_dbm[name] + _FLOOR_DB - _STEP_DB / 2) / 10))
+    np.log(np.fmax(levels, 1, out=levels), out=levels)
+    levels *= 10 / math.log(10) / _STEP_DB
+    return header, np.clip(levels, 0, 255, out=levels).astype(np.uint8)
 
 
 def rays_frame(header: dict[str, Any], rays: Iterable[Packed], names: Sequence[str]) -> bytes:

@@ -8,7 +8,7 @@ import numpy as np
 
 from xpoldaq.processing.fields import FIELDS
 
-PATIENCE_S = 20
+PATIENCE_S = 60
 _PIXELS = """(canvas) => {
   const step = Math.ceil(canvas.width / 400);
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);

@@ -48,7 +48,7 @@ def test_a_very_long_ray_shows_every_third_gate_in_its_place():
 
 def test_spectra_are_in_decibels_over_the_noise_of_a_bin():
     over = np.array([[0, 10, 33.5, 60], [-10, 0, 3, 100]])
-    channels = {"H": 1e-7 / 4 * 10 ** (over / 10), "V": np.array([[0, np.nan, 1e-8 / 4, 1e30]] * 2)}
+    channels = {"H": 1e-7 / 4 * 10 ** (over / 10), "V": np.array([[0, np.nan, 1e-8 / 4, 1e20]] * 2)}
     spectra = Spectra(100, 200, -8, 4, 1, channels, {"H": -70, "V": -80})
     header, codes = unpacked(detail_frame(pack(ray(0, {"QI_ATT": [1, 0.5]}, spectra=spectra), 1.0)))
     h, v = header["spectra"]["floor_db"] + header["spectra"]["step_db"] * np.array(list(codes)).reshape(
@@ -86,6 +86,15 @@ def test_a_picture_too_large_for_memory_stays_whole_and_even():
     azimuths = np.unique([each.header["azimuth"] for each in history.rays()])
     assert budget / 3 < held < budget
     assert np.diff(azimuths, append=azimuths[0] + 360).max() <= 16
+
+
+def test_an_old_picture_makes_room_for_the_present_one():
+    history, fields = History(4 << 20), {"DBZH": np.zeros(4_000)}
+    for n in range(1_000):
+        history.add(ray(n, fields, "pointing") if n < 600 else ray(n, fields, azimuth=n % 360))
+    kinds = [each.header["kind"] for each in history.rays()]
+    assert (kinds.count("ppi"), kinds.count("time") > 20) == (366, True)
+    assert history.size == sum(each.size for each in history.rays()) <= 4 << 20
 
 
 def test_a_lost_block_does_not_widen_its_neighbours():

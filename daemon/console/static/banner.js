@@ -5,7 +5,14 @@ import { words } from "./fields.js";
 import { clock, day, duration, fixed } from "./numbers.js";
 
 const STALE_S = 5;
-const SCANS = { azimuth_surveillance: "PPI", sector: "Sector", rhi: "RHI", pointing: "Pointing", vertical_pointing: "Vertical", transition: "Moving" };
+const SCANS = {
+  azimuth_surveillance: "PPI",
+  sector: "Sector",
+  rhi: "RHI",
+  pointing: "Pointing",
+  vertical_pointing: "Vertical",
+  transition: "Moving",
+};
 const part = (id) => document.getElementById(id);
 const sentence = (text) => (text ? `${text[0].toUpperCase()}${text.slice(1)}.` : "");
 
@@ -13,9 +20,17 @@ const sentence = (text) => (text ? `${text[0].toUpperCase()}${text.slice(1)}.` :
 export function stateOf({ connected, refusal, health, settings, age_s, tried }) {
   const old = Number.isFinite(age_s) ? `The picture is ${duration(age_s)} old.` : "";
   if (!connected && !tried) return { word: "Connecting", tone: "", alarm: "" };
-  if (!connected) return { word: "Offline", tone: "bad", alarm: "No link to the service.", detail: `${sentence(refusal)} ${old} Trying again…` };
-  if (health.ray && age_s <= Math.max(STALE_S, 5 * health.ray.dwell_s)) return { word: settings?.replay ? "Replay" : "Live", tone: "good", live: true };
-  if (health.resting && !health.fault) return { word: "Resting", tone: "warn", alarm: "The radar is resting.", detail: old };
+  if (!connected)
+    return {
+      word: "Offline",
+      tone: "bad",
+      alarm: "No link to the service.",
+      detail: `${sentence(refusal)} ${old} Trying again…`,
+    };
+  if (health.ray && age_s <= Math.max(STALE_S, 5 * health.ray.dwell_s))
+    return { word: settings?.replay ? "Replay" : "Live", tone: "good", live: true };
+  if (health.resting && !health.fault)
+    return { word: "Resting", tone: "warn", alarm: "The radar is resting.", detail: old };
   if (!health.ray) return { word: "Waiting", tone: "warn", alarm: "No rays yet.", detail: sentence(health.fault) };
   return { word: "Stale", tone: "warn", alarm: `No new data for ${duration(age_s)}.`, detail: sentence(health.fault) };
 }
@@ -51,5 +66,8 @@ function siteLine({ latitude, longitude, altitude_m, frequency_ghz }) {
     [altitude_m, () => `${fixed(altitude_m)} m`],
     [frequency_ghz, () => `${fixed(frequency_ghz, 2)} GHz`],
   ];
-  return parts.filter(([value]) => Number.isFinite(value)).map(([, text]) => text()).join(" · ");
+  return parts
+    .filter(([value]) => Number.isFinite(value))
+    .map(([, text]) => text())
+    .join(" · ");
 }

@@ -17,7 +17,9 @@ export class ColourBar {
     const { low, high } = scale;
     const stops = Array.from({ length: STOPS }, (_, stop) => scale.css(low + ((high - low) * (stop + 0.5)) / STOPS));
     this.element.style.setProperty("--stops", stops.join());
-    const labels = ticks(low, high, steps).map((value) => this.#place(element("span", { class: "tick" }, short(value)), value));
+    const labels = ticks(low, high, steps).map((value) =>
+      this.#place(element("span", { class: "tick" }, short(value)), value),
+    );
     this.element.replaceChildren(element("div", { class: "ramp" }), ...labels, this.needle);
   }
 

@@ -32,7 +32,9 @@ export class Tables {
     this.fields = new Map(Object.entries(fields));
     this.flags = flags;
     this.other = other;
-    this.maps = new Map(Object.entries(maps).map(([name, hex]) => [name, Uint32Array.from(hex.match(/.{6}/g), pixelOf)]));
+    this.maps = new Map(
+      Object.entries(maps).map(([name, hex]) => [name, Uint32Array.from(hex.match(/.{6}/g), pixelOf)]),
+    );
   }
 
   /** {title, units, low, high, colours}. A field outside the table has the units that are given. */

@@ -64,8 +64,13 @@ export class Fields {
   /** A name for each panel: the one that was chosen, or else a usual one. */
   choose(chosen, count) {
     const usual = USUAL.map((names) => names.find((name) => this.names.includes(name)));
-    const spare = [...new Set([...usual, ...this.names])].filter((name) => name && !chosen.slice(0, count).includes(name));
-    return Array.from({ length: count }, (_, panel) => chosen[panel] || spare.shift() || this.names[0] || USUAL[panel][0]);
+    const spare = [...new Set([...usual, ...this.names])].filter(
+      (name) => name && !chosen.slice(0, count).includes(name),
+    );
+    return Array.from(
+      { length: count },
+      (_, panel) => chosen[panel] || spare.shift() || this.names[0] || USUAL[panel][0],
+    );
   }
 
   describe(name) {
@@ -78,7 +83,12 @@ export class Fields {
     const known = this.#scales.get(name);
     if (known && (known.key || (known.low === low && known.high === high))) return known;
     const { colours } = this.tables.scale(name);
-    this.#scales.set(name, name === "FLAGS" ? new FlagScale(this.tables.flags) : new (name === "RATE" ? RainScale : Scale)(low, high, colours));
+    this.#scales.set(
+      name,
+      name === "FLAGS"
+        ? new FlagScale(this.tables.flags)
+        : new (name === "RATE" ? RainScale : Scale)(low, high, colours),
+    );
     return this.#scales.get(name);
   }
 
@@ -87,7 +97,11 @@ export class Fields {
     const [value, error] = [name, `${name}_SD`].map((each) => ray?.value(each, gate) ?? NaN);
     const { low, high } = this.#scales.get(name) ?? this.describe(name);
     const digits = name === "FLAGS" ? 0 : Math.min(Math.max(Math.ceil(2.1 - Math.log10(high - low)), 1), 8);
-    return { value: fixed(value, digits), error: Number.isFinite(value + error) ? `± ${fixed(error, digits)}` : "", known: Number.isFinite(value) };
+    return {
+      value: fixed(value, digits),
+      error: Number.isFinite(value + error) ? `± ${fixed(error, digits)}` : "",
+      known: Number.isFinite(value),
+    };
   }
 
   flagsOf(value) {

@@ -51,7 +51,8 @@ export function readFrame(buffer) {
   const asked = new Set(header.asked);
   const rays = header.rays.map(({ fields, ...rest }) => {
     const ray = new Ray(rest, asked);
-    for (const [name, offset, step] of fields) ray.planes.set(name, new Plane(new Uint16Array(take(2 * ray.gates)), offset, step));
+    for (const [name, offset, step] of fields)
+      ray.planes.set(name, new Plane(new Uint16Array(take(2 * ray.gates)), offset, step));
     return ray;
   });
   const { spectra } = header;

@@ -15,32 +15,50 @@ export function drawGrid(context, view) {
 function rings(context, { viewport, range_km }) {
   const { scaleX: perKm, originX, originY } = viewport.transform;
   const origin = [originX, originY];
-  const at = (bearing, pixels) => [originX + pixels * Math.sin(bearing * RADIAN), originY - pixels * Math.cos(bearing * RADIAN)];
+  const at = (bearing, pixels) => [
+    originX + pixels * Math.sin(bearing * RADIAN),
+    originY - pixels * Math.cos(bearing * RADIAN),
+  ];
   const rim = range_km * perKm;
   const small = rim < 110;
   const step_km = roundStep((small ? 22 : 34) / perKm);
   const [middleX, middleY] = viewport.middle;
   const away = Math.hypot(middleX - originX, middleY - originY);
   const seen = Math.hypot(viewport.width, viewport.height) * 0.6;
-  const radii = multiples(Math.max((away - seen) / perKm, step_km), Math.min((away + seen) / perKm, range_km - step_km / 4), step_km);
+  const radii = multiples(
+    Math.max((away - seen) / perKm, step_km),
+    Math.min((away + seen) / perKm, range_km - step_km / 4),
+    step_km,
+  );
 
   // Dark and then light, so that a ring shows over any echo.
-  for (const colour of ["rgb(8 11 17 / 0.22)", RULE]) for (const radius of radii) circle(context, colour, origin, radius * perKm);
+  for (const colour of ["rgb(8 11 17 / 0.22)", RULE])
+    for (const radius of radii) circle(context, colour, origin, radius * perKm);
   for (const radius of [...radii, (radii.at(-1) ?? 0) + step_km].map((km) => km - step_km / 2)) {
     if (radius < range_km && step_km * perKm > 50) circle(context, FAINT_RULE, origin, radius * perKm);
   }
   for (let bearing = 0; bearing < 360; bearing += 30) line(context, FAINT_RULE, at(bearing, 10), at(bearing, rim));
   circle(context, EDGE, origin, rim);
   for (let bearing = 0; bearing < 360; bearing += small ? 10 : rim < 300 ? 5 : 1) {
-    line(context, EDGE, at(bearing, rim), at(bearing, rim + (bearing % 30 === 0 && !small ? 6 : bearing % 5 ? 2 : 3.5)));
+    line(
+      context,
+      EDGE,
+      at(bearing, rim),
+      at(bearing, rim + (bearing % 30 === 0 && !small ? 6 : bearing % 5 ? 2 : 3.5)),
+    );
     if (bearing % 30 || small) continue;
     const colour = token(bearing in POINTS ? "text" : "faint");
-    label(context, POINTS[bearing] ?? `${bearing}°`, at(bearing, bearing in POINTS ? rim + 14 : rim + 14 + 6 * Math.abs(Math.sin(bearing * RADIAN))), { colour });
+    label(
+      context,
+      POINTS[bearing] ?? `${bearing}°`,
+      at(bearing, bearing in POINTS ? rim + 14 : rim + 14 + 6 * Math.abs(Math.sin(bearing * RADIAN))),
+      { colour },
+    );
   }
   // The rings' labels run through the middle of what is shown, wherever that is.
   const bearing = away < 20 ? 165 : Math.atan2(middleX - originX, originY - middleY) / RADIAN;
   for (const radius of radii) {
-    label(context, small ? short(radius) : `${short(radius)} km`, at(bearing, radius * perKm), { colour: token("soft"), halo: true });
+    label(context, small ? short(radius) : `${short(radius)} km`, at(bearing, radius * perKm), { halo: true });
   }
   circle(context, token("text"), origin, 2);
 }
@@ -50,15 +68,26 @@ function section(context, { viewport, range_km }) {
   const origin = viewport.toScreen(0, 0);
   const [left, right] = [frame.left, frame.right].map((edge) => viewport.toPlane(edge, 0)[0]);
   const distances = ticks(left, right, (frame.right - frame.left) / 64);
-  axes(context, viewport, distances.map((km, index) => [km, short(km) + (index === distances.length - 1 ? " km" : "")]));
+  axes(
+    context,
+    viewport,
+    distances.map((km, index) => [km, short(km) + (index === distances.length - 1 ? " km" : "")]),
+  );
   within(context, frame, () => {
     context.setLineDash([2, 4]);
     let last = null;
     for (const elevation of [5, 10, 20, 45, 90, 135, 160, 170, 175]) {
       const path = multiples(0, range_km, range_km / 200).map((km) => viewport.toScreen(...beamPoint(km, elevation)));
       line(context, RULE, ...path);
-      const end = path.findLast(([x, y]) => x > frame.left + 14 && x < frame.right - 14 && y > frame.top + 9 && y < frame.bottom - 9);
-      if (!end || Math.hypot(end[0] - origin[0], end[1] - origin[1]) < 40 || (last && Math.hypot(end[0] - last[0], end[1] - last[1]) < 30)) continue;
+      const end = path.findLast(
+        ([x, y]) => x > frame.left + 14 && x < frame.right - 14 && y > frame.top + 9 && y < frame.bottom - 9,
+      );
+      if (
+        !end ||
+        Math.hypot(end[0] - origin[0], end[1] - origin[1]) < 40 ||
+        (last && Math.hypot(end[0] - last[0], end[1] - last[1]) < 30)
+      )
+        continue;
       if (transform.scaleY * viewport.bounds.top > 110) label(context, `${elevation}°`, (last = end), { halo: true });
     }
   });

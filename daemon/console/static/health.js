@@ -6,7 +6,11 @@ import { essentialsOf, measure, ratesOf, sectionsOf, troublesOf } from "./vitals
 
 const TREND_POINTS = 120;
 const MEAN_OVER = 5;
-const TILES = [["rays", "Rays", 1, "/s"], ["latency_ms", "Latency", 1, "ms"], ["processor", "Processor", 0, "%"]];
+const TILES = [
+  ["rays", "Rays", 1, "/s"],
+  ["latency_ms", "Latency", 1, "ms"],
+  ["processor", "Processor", 0, "%"],
+];
 
 export class Health {
   #recent = [];
@@ -16,7 +20,9 @@ export class Health {
   constructor() {
     this.node = document.getElementById("health");
     this.troubles = element("div");
-    this.tiles = TILES.map(([, title]) => element("div", { class: "tile" }, element("span", { class: "label" }, title), element("b"), element("canvas")));
+    this.tiles = TILES.map(([, title]) =>
+      element("div", { class: "tile" }, element("span", { class: "label" }, title), element("b"), element("canvas")),
+    );
     this.node.append(this.troubles, element("div", { class: "tiles" }, ...this.tiles));
   }
 
@@ -32,7 +38,11 @@ export class Health {
     Object.assign(document.getElementById("badge"), { hidden: !troubles.length, textContent: troubles.length });
     if (String(troubles) !== this.listed) {
       this.listed = String(troubles);
-      this.troubles.replaceChildren(...troubles.map(([what, cause]) => element("p", { class: "notice warn" }, element("strong", {}, `${what}: `), String(cause))));
+      this.troubles.replaceChildren(
+        ...troubles.map(([what, cause]) =>
+          element("p", { class: "notice warn" }, element("strong", {}, `${what}: `), String(cause)),
+        ),
+      );
     }
     setFacts(document.getElementById("vitals"), essentialsOf(health, this.#trend.at(-1)));
     this.draw();
@@ -48,7 +58,10 @@ export class Health {
     });
     for (const [title, rows] of Object.entries(sectionsOf(this.health, rates))) {
       if (!this.#sections.has(title)) {
-        this.#sections.set(title, element("div", {}, element("h2", { class: "label" }, title), element("dl", { class: "facts" })));
+        this.#sections.set(
+          title,
+          element("div", {}, element("h2", { class: "label" }, title), element("dl", { class: "facts" })),
+        );
         this.node.append(this.#sections.get(title));
       }
       this.#sections.get(title).hidden = !rows.length;
@@ -62,7 +75,11 @@ function drawTrend(canvas, values) {
   if (values.length < 2) return;
   const { clientWidth: width, clientHeight: height } = canvas;
   const top = 1.2 * Math.max(...values) || 1;
-  line(context, token("accent"), ...values.map((value, index) => [(index * width) / (values.length - 1), (height - 1) * (1 - value / top)]));
+  line(
+    context,
+    token("accent"),
+    ...values.map((value, index) => [(index * width) / (values.length - 1), (height - 1) * (1 - value / top)]),
+  );
   context.lineTo(width, height);
   context.lineTo(0, height);
   context.fillStyle = "rgb(98 210 245 / 0.12)";

@@ -9,11 +9,19 @@ export class Legend {
   constructor(respan) {
     this.bar = new ColourBar();
     this.units = element("span", { class: "units" });
-    this.button = element("button", { class: "legend", title: "Change the span of the colours", "aria-label": "Change the span of the colours" }, this.units, this.bar.element);
+    this.button = element(
+      "button",
+      { class: "legend", title: "Change the span of the colours", "aria-label": "Change the span of the colours" },
+      this.units,
+      this.bar.element,
+    );
     this.key = element("div", { class: "key", hidden: "" });
     const [low, high] = [0, 1].map(() => element("input", { type: "number", step: "any", required: "" }));
     const usual = element("button", { type: "button" }, "Usual");
-    const limits = [["From", low], ["To", high]].map(([text, input]) => element("label", { class: "label" }, text, input));
+    const limits = [
+      ["From", low],
+      ["To", high],
+    ].map(([text, input]) => element("label", { class: "label" }, text, input));
     const form = element("form", { class: "span", hidden: "" }, ...limits, element("button", {}, "Set"), usual);
     this.elements = [this.button, this.key, form];
 
@@ -27,7 +35,8 @@ export class Legend {
       high.setCustomValidity("");
       low.select();
     };
-    form.oninput = () => high.setCustomValidity(low.valueAsNumber < high.valueAsNumber ? "" : "It must be above the other limit.");
+    form.oninput = () =>
+      high.setCustomValidity(low.valueAsNumber < high.valueAsNumber ? "" : "It must be above the other limit.");
     form.addEventListener("keydown", (event) => event.key === "Escape" && close());
     form.onsubmit = (event) => {
       event.preventDefault();

@@ -79,8 +79,10 @@ export class Link {
     }
     const turned = this.beam ? wrap(beam.azimuth - this.beam.azimuth) : 0;
     if (Math.abs(turned) > 0.05) this.turning = Math.sign(turned);
-    const lasting = beam.kind !== "time" || this.views.time.picture.rays.some((ray) => ray.sweep === beam.sweep && beam.time - ray.time >= STILL_S);
-    if (beam.kind && (lasting || !this.views[this.kind]?.picture.newest)) this.kind = beam.kind;
+    const last = this.views[this.kind]?.picture.newest;
+    const lasted = (ray) => ray.sequence > last.sequence && beam.time - ray.time >= STILL_S;
+    if (beam.kind && (beam.kind !== "time" || !last || this.views.time.picture.rays.some(lasted)))
+      this.kind = beam.kind;
     [this.#run, this.beam] = [run, beam];
   }
 }

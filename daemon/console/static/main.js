@@ -82,16 +82,25 @@ function draw() {
   const sweeping = status.live && link.beam && (link.beam.kind ?? link.kind) === view.kind;
   stage.draw(scales, { beam: sweeping && link.beam, turning: link.turning, time: link.beam?.time, probe: found });
 
-  const held = found.source === "beam" && followed?.source === "beam" && followed.ray?.kind === view.kind && performance.now() - followedAt < READING_MS;
+  const held =
+    found.source === "beam" &&
+    followed?.source === "beam" &&
+    followed.ray?.kind === view.kind &&
+    performance.now() - followedAt < READING_MS;
   if (!held && (found.ray !== followed?.ray || found.gate !== followed?.gate || found.source !== followed?.source)) {
     [followed, followedAt, probeIsDue] = [found, performance.now(), true];
   }
-  if (probeIsDue && state.tab === "probe") probe.draw(view, followed, names, scales, link.settings?.sections.spectra.enabled ?? true);
+  if (probeIsDue && state.tab === "probe")
+    probe.draw(view, followed, names, scales, link.settings?.sections.spectra.enabled ?? true);
   probeIsDue = false;
 }
 
 function showChoices(view, names) {
-  for (const [id, chosen] of [["views", state.view], ["counts", names.length], ["tabs", state.tab]]) {
+  for (const [id, chosen] of [
+    ["views", state.view],
+    ["counts", names.length],
+    ["tabs", state.tab],
+  ]) {
     for (const button of part(id).children) {
       const pressed = String(button.value === String(chosen));
       if (button.getAttribute("aria-pressed") !== pressed) button.setAttribute("aria-pressed", pressed);

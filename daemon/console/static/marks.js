@@ -8,7 +8,8 @@ import { RADIAN } from "./views.js";
 const TRAIL_DEG = 24;
 const OLD_S = 10;
 
-const frameOf = ({ stretch, frame, width, height }) => (stretch ? frame : { left: 0, top: 0, right: width, bottom: height });
+const frameOf = ({ stretch, frame, width, height }) =>
+  stretch ? frame : { left: 0, top: 0, right: width, bottom: height };
 
 /** `turning` is +1 clockwise, −1 the other way, or 0. */
 export function drawBeam(context, view, beam, turning) {
@@ -22,7 +23,10 @@ export function drawBeam(context, view, beam, turning) {
       const start = turning > 0 ? angle - TRAIL_DEG * RADIAN : angle;
       const glow = context.createConicGradient(start, ...origin);
       for (const share of [0, 0.25, 0.5, 0.75, 1]) {
-        glow.addColorStop((share * TRAIL_DEG) / 360, `rgb(98 210 245 / ${0.2 * (turning > 0 ? share : 1 - share) ** 3})`);
+        glow.addColorStop(
+          (share * TRAIL_DEG) / 360,
+          `rgb(98 210 245 / ${0.2 * (turning > 0 ? share : 1 - share) ** 3})`,
+        );
       }
       context.beginPath();
       context.moveTo(...origin);
@@ -41,11 +45,19 @@ export function drawBeam(context, view, beam, turning) {
 export function drawCaption(context, { kind, picture: { newest }, viewport }, form, time) {
   if (!newest || form.small) return;
   const [azimuth, elevation] = [`Az ${fixed(newest.azimuth, 1)}°`, `El ${fixed(newest.elevation, 1)}°`];
-  const angle = kind === "rhi" ? azimuth : kind === "time" && Math.abs(newest.elevation - 90) > 1 ? `${azimuth}, ${elevation}` : elevation;
+  const angle =
+    kind === "rhi"
+      ? azimuth
+      : kind === "time" && Math.abs(newest.elevation - 90) > 1
+        ? `${azimuth}, ${elevation}`
+        : elevation;
   const when = time - newest.time > OLD_S ? `${duration(time - newest.time)} ago` : clock(newest.time);
   const { right, top } = viewport.frame;
   const bottom = viewport.height - (form.flat ? 56 : 16);
-  if (!form.chart) [angle, when].forEach((text, row) => label(context, text, [14, bottom - 13 * (1 - row)], { align: "left", halo: true }));
+  if (!form.chart)
+    [angle, when].forEach((text, row) =>
+      label(context, text, [14, bottom - 13 * (1 - row)], { align: "left", halo: form.covered }),
+    );
   else label(context, `${angle} · ${when}`, [right, top - (viewport.width < 560 ? 6 : 18)], { align: "right" });
 }
 
@@ -57,7 +69,11 @@ export function drawProbe(context, view, { ray, point }, text) {
   within(context, frame, () => {
     if (ray) {
       context.setLineDash([3, 4]);
-      line(context, "rgb(255 255 255 / 0.5)", ...[0, 0.25, 0.5, 0.75, 1].map((share) => viewport.toScreen(...view.point(ray, share * ray.end_km))));
+      line(
+        context,
+        "rgb(255 255 255 / 0.5)",
+        ...[0, 0.25, 0.5, 0.75, 1].map((share) => viewport.toScreen(...view.point(ray, share * ray.end_km))),
+      );
       context.setLineDash([]);
     }
     context.lineWidth = 3.5;

@@ -7,7 +7,8 @@ import { drawBeam, drawCaption, drawProbe } from "./marks.js";
 import { clamp } from "./numbers.js";
 import { Raster } from "./raster.js";
 
-const HELP = "Arrows pan, plus and minus zoom, 0 shows all, Enter pins the probe, Shift and arrows move it, Escape lets it go.";
+const HELP =
+  "Arrows pan, plus and minus zoom, 0 shows all, Enter pins the probe, Shift and arrows move it, Escape lets it go.";
 
 export class Panel {
   constructor(fields, { choose, respan }) {
@@ -17,7 +18,11 @@ export class Panel {
     this.plot = element("div", { class: "plot", role: "application", "aria-description": HELP }, raster, grid, marks);
     this.select = element("select", { "aria-label": "Field" });
     this.select.onchange = () => choose(this.select.value);
-    [this.name, this.title, this.absent] = [element("b"), element("small"), element("p", { class: "absent notice", hidden: "" })];
+    [this.name, this.title, this.absent] = [
+      element("b"),
+      element("small"),
+      element("p", { class: "absent notice", hidden: "" }),
+    ];
     this.legend = new Legend((span) => respan(this.field, span));
     const picker = element("label", { class: "picker" }, this.name, this.title, this.select);
     this.element = element("section", { class: "panel card" }, this.plot, picker, ...this.legend.elements, this.absent);
@@ -53,7 +58,8 @@ export class Panel {
     setText(this.name, field);
     setText(this.title, title);
     this.plot.setAttribute("aria-label", `Picture of ${field}`);
-    const option = (name) => element("option", { value: name }, [name, this.fields.describe(name).title].filter(Boolean).join(" · "));
+    const option = (name) =>
+      element("option", { value: name }, [name, this.fields.describe(name).title].filter(Boolean).join(" · "));
     this.select.replaceChildren(...names.map(option));
     this.select.value = field;
   }
@@ -61,8 +67,10 @@ export class Panel {
   #explain(field, { picture, kind }) {
     const { names, unavailable } = this.fields;
     let text = "";
-    if (names.length && !picture.newest) text = `The antenna has made no ${{ ppi: "PPI", rhi: "RHI", time: "stop or vertical scan" }[kind]} yet.`;
-    else if (names.length && !names.includes(field)) text = `No ${field}: ${unavailable.get(field) ?? "the rays don't have this field"}.`;
+    if (names.length && !picture.newest)
+      text = `The antenna has made no ${{ ppi: "PPI", rhi: "RHI", time: "stop or vertical scan" }[kind]} yet.`;
+    else if (names.length && !names.includes(field))
+      text = `No ${field}: ${unavailable.get(field) ?? "the rays don't have this field"}.`;
     setText(this.absent, text);
     this.absent.hidden = !text;
   }

@@ -3,7 +3,12 @@
 const TAP_PIXELS = 6;
 const KEY_PIXELS = 40;
 export const ZOOM_STEP = 1.5;
-export const ARROWS = new Map([["ArrowLeft", [-1, 0]], ["ArrowRight", [1, 0]], ["ArrowUp", [0, -1]], ["ArrowDown", [0, 1]]]);
+export const ARROWS = new Map([
+  ["ArrowLeft", [-1, 0]],
+  ["ArrowRight", [1, 0]],
+  ["ArrowUp", [0, -1]],
+  ["ArrowDown", [0, 1]],
+]);
 
 /**
  * `viewport()` gives the Viewport to steer, and `moved()` is called after each change. `hover(point)` follows a
@@ -18,7 +23,11 @@ export function panZoom(node, viewport, { moved, hover = () => {}, tap = () => {
   };
   const grip = () => {
     const [first, second = first] = pointers.values();
-    return { x: (first[0] + second[0]) / 2, y: (first[1] + second[1]) / 2, spread: Math.hypot(first[0] - second[0], first[1] - second[1]) };
+    return {
+      x: (first[0] + second[0]) / 2,
+      y: (first[1] + second[1]) / 2,
+      spread: Math.hypot(first[0] - second[0], first[1] - second[1]),
+    };
   };
   const on = (type, listener) => node.addEventListener(type, listener, { passive: false });
 
@@ -57,7 +66,8 @@ export function panZoom(node, viewport, { moved, hover = () => {}, tap = () => {
   });
   on("keydown", (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey) return;
-    if (ARROWS.has(event.key) && !event.shiftKey) viewport().pan(...ARROWS.get(event.key).map((way) => -way * KEY_PIXELS));
+    if (ARROWS.has(event.key) && !event.shiftKey)
+      viewport().pan(...ARROWS.get(event.key).map((way) => -way * KEY_PIXELS));
     else if (event.key === "+" || event.key === "=") viewport().zoomBy(ZOOM_STEP);
     else if (event.key === "-") viewport().zoomBy(1 / ZOOM_STEP);
     else if (event.key === "0") viewport().reset();

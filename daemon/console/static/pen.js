@@ -21,10 +21,16 @@ export function circle(context, colour, [x, y], radius) {
 }
 
 /** With `halo`, it can be read over any echo. */
-export function label(context, text, [x, y], { align = "center", colour = token("faint"), halo = false } = {}) {
+export function label(
+  context,
+  text,
+  [x, y],
+  { align = "center", halo = false, colour = token(halo ? "soft" : "faint") } = {},
+) {
   context.save();
   Object.assign(context, { textAlign: align, textBaseline: "middle", fillStyle: colour });
   if (halo) {
+    context.setLineDash([]);
     Object.assign(context, { strokeStyle: "rgb(10 14 22 / 0.8)", lineWidth: 3, lineJoin: "round" });
     context.strokeText(text, x, y);
   }

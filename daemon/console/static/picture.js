@@ -40,13 +40,18 @@ export class Picture {
   spans(field) {
     if (!this.#spans.has(field)) {
       const rays = this.rays.filter((ray) => ray.asked.has(field));
-      this.#spans.set(field, rays.map((ray, index) => this.#span(ray, [rays[index - 1], rays[index + 1]])));
+      this.#spans.set(
+        field,
+        rays.map((ray, index) => this.#span(ray, [rays[index - 1], rays[index + 1]])),
+      );
     }
     return this.#spans.get(field);
   }
 
   rayAt(place, field) {
-    return this.spans(field).findLast(({ from, to }) => Math.abs(this.#between((from + to) / 2, place)) <= (to - from) / 2)?.ray;
+    return this.spans(field).findLast(
+      ({ from, to }) => Math.abs(this.#between((from + to) / 2, place)) <= (to - from) / 2,
+    )?.ray;
   }
 
   #keep(rays) {

@@ -8,8 +8,21 @@ import { drawSpectra, rowAt } from "./spectrum.js";
 import { beamPoint } from "./views.js";
 
 const HEADINGS = { pointer: "Under the pointer", pin: "At the pin", beam: "Strongest echo of the newest ray" };
-const LIMITS = { QI_AH: "beam width", QI_AV: "beam depth", QI_BL: "terrain", QI_ATT: "attenuation", QI_ML: "melting layer" };
-const DOUBTFUL = new Set(["clutter_remains", "second_trip_remains", "saturated", "non_weather", "unseen", "pia_capped"]);
+const LIMITS = {
+  QI_AH: "beam width",
+  QI_AV: "beam depth",
+  QI_BL: "terrain",
+  QI_ATT: "attenuation",
+  QI_ML: "melting layer",
+};
+const DOUBTFUL = new Set([
+  "clutter_remains",
+  "second_trip_remains",
+  "saturated",
+  "non_weather",
+  "unseen",
+  "pia_capped",
+]);
 const part = (id) => document.getElementById(id);
 
 export class Probe {
@@ -57,11 +70,15 @@ export class Probe {
       const texts = { ...this.fields.written(name, ray, gate), name, units: this.fields.describe(name).units };
       for (const key of ["name", "value", "error", "units"]) setText(row[key], texts[key]);
     });
-    this.#rows.forEach((row, index) => drawProfile(row.canvas, this.shown, names[index], scales[index], index === names.length - 1));
+    this.#rows.forEach((row, index) =>
+      drawProfile(row.canvas, this.shown, names[index], scales[index], index === names.length - 1),
+    );
   }
 
   #addRow() {
-    const [name, value, error, units] = ["name", "value", "error", "units"].map((each) => element("span", { class: each }));
+    const [name, value, error, units] = ["name", "value", "error", "units"].map((each) =>
+      element("span", { class: each }),
+    );
     const canvas = element("canvas", { role: "img", "aria-label": "Its profile along the ray" });
     const node = element("div", { class: "reading" }, element("p", {}, name, value, error, units), canvas);
     canvas.onclick = ({ offsetX }) => {
@@ -81,7 +98,9 @@ export class Probe {
     const least = parts && [...parts.planes.keys()].sort((a, b) => parts.value(a, gate) - parts.value(b, gate))[0];
     setText(part("weakest"), index < 0.9 && least ? `limited by ${LIMITS[least] ?? least}` : "");
     const bits = ray?.value("FLAGS", gate);
-    const chips = this.fields.flagsOf(bits).map((name) => element("span", { class: DOUBTFUL.has(name) ? "chip warn" : "chip" }, words(name)));
+    const chips = this.fields
+      .flagsOf(bits)
+      .map((name) => element("span", { class: DOUBTFUL.has(name) ? "chip warn" : "chip" }, words(name)));
     part("flags").replaceChildren(...(bits === 0 ? [element("span", { class: "chip faint" }, "no flags")] : chips));
   }
 
@@ -90,10 +109,20 @@ export class Probe {
     const reason = this.fields.unavailable.get("spectra");
     const [canvas, note] = [part("spectrum"), part("no-spectrum")];
     let text = [];
-    if (!areOn) text = ["Spectra are off. With I/Q as the source, set ", element("code", {}, "spectra.enabled = true"), " to turn them on."];
+    if (!areOn)
+      text = [
+        "Spectra are off. With I/Q as the source, set ",
+        element("code", {}, "spectra.enabled = true"),
+        " to turn them on.",
+      ];
     else if (reason) text = [`There are none: ${reason}.`];
     else if (this.#detail && !this.#detail.rays.length) text = ["The service no longer has this ray's spectra."];
-    else if (this.#detail && !spectra) text = ["This ray has none. They need I/Q, and an elevation of at least ", element("code", {}, "spectra.min_elevation_deg"), "."];
+    else if (this.#detail && !spectra)
+      text = [
+        "This ray has none. They need I/Q, and an elevation of at least ",
+        element("code", {}, "spectra.min_elevation_deg"),
+        ".",
+      ];
     if (note.textContent !== text.map((each) => each.textContent ?? each).join("")) note.replaceChildren(...text);
     [canvas.hidden, note.hidden] = [text.length > 0, !text.length];
     const drawn = !canvas.hidden && ray && spectra;
@@ -101,8 +130,13 @@ export class Probe {
     if (!drawn) return part("channels").replaceChildren();
     drawSpectra(canvas, spectra, range_km, this.shown.reach_km, this.fields.tables.maps.get("magma"));
     const row = rowAt(spectra, range_km);
+    const whose = this.#waiting || this.#detail.rays[0].sequence === ray.sequence ? "" : ", of a nearby ray";
     const channels = spectra.channels.map((name) => element("b", {}, `${name} `));
     if (row < 0) part("channels").replaceChildren("outside spectra.from_m to spectra.to_m");
-    else part("channels").replaceChildren(...channels, `at ${fixed(spectra.first_km + row * spectra.spacing_km, 2)} km`);
+    else
+      part("channels").replaceChildren(
+        ...channels,
+        `at ${fixed(spectra.first_km + row * spectra.spacing_km, 2)} km${whose}`,
+      );
   }
 }

@@ -7,7 +7,8 @@ import { circle, crisp, label, line, RULE, within } from "./pen.js";
 const GUTTER = 30;
 
 /** The range at a point of the canvas. */
-export const rangeAt = (canvas, across, reach_km) => clamp((across - GUTTER) / (canvas.clientWidth - GUTTER), 0, 1) * reach_km;
+export const rangeAt = (canvas, across, reach_km) =>
+  clamp((across - GUTTER) / (canvas.clientWidth - GUTTER), 0, 1) * reach_km;
 
 export function drawProfile(canvas, { ray, gate, reach_km }, name, scale, withAxis) {
   const context = freshContext(canvas);
@@ -23,7 +24,8 @@ export function drawProfile(canvas, { ray, gate, reach_km }, name, scale, withAx
     label(context, short(value), [frame.left - 5, Math.max(down(value), 5)], { align: "right" });
   }
   if (!ray) return;
-  for (const km of withAxis ? ticks(0, reach_km * 0.96, 7) : []) label(context, km ? short(km) : "0 km", [across(km), frame.bottom + 12]);
+  for (const km of withAxis ? ticks(0, reach_km * 0.96, 7) : [])
+    label(context, km ? short(km) : "0 km", [across(km), frame.bottom + 12]);
 
   within(context, frame, () => {
     if (scale.key) {
@@ -34,7 +36,8 @@ export function drawProfile(canvas, { ray, gate, reach_km }, name, scale, withAx
       return;
     }
     const wash = context.createLinearGradient(0, down(scale.low), 0, down(scale.high));
-    for (let stop = 0; stop <= 24; stop++) wash.addColorStop(stop / 24, scale.css(scale.low + ((scale.high - scale.low) * stop) / 24));
+    for (let stop = 0; stop <= 24; stop++)
+      wash.addColorStop(stop / 24, scale.css(scale.low + ((scale.high - scale.low) * stop) / 24));
     const base = down(scale.low === -scale.high ? 0 : low);
     for (const run of runs) {
       const edge = (sign) => run.map(({ km, value, error }) => [across(km), down(value + sign * error)]);
@@ -57,7 +60,8 @@ function runsOf(ray, name, last) {
   const [runs, isNoise] = [[[]], ray?.noiseIn(name)];
   for (let gate = 0; gate <= last; gate++) {
     const value = ray.value(name, gate);
-    if (Number.isFinite(value) && !isNoise(gate)) runs.at(-1).push({ km: ray.rangeOf(gate), value, error: ray.value(`${name}_SD`, gate) || 0 });
+    if (Number.isFinite(value) && !isNoise(gate))
+      runs.at(-1).push({ km: ray.rangeOf(gate), value, error: ray.value(`${name}_SD`, gate) || 0 });
     else if (runs.at(-1).length) runs.push([]);
   }
   return runs.filter((run) => run.length);
@@ -67,7 +71,9 @@ function runsOf(ray, name, last) {
 function spanOf(runs, { low, high }) {
   const sorted = Float32Array.from(runs.flat(), ({ value }) => value).sort();
   const stray = Math.max(Math.floor(sorted.length / 50), 3);
-  return sorted.length > 2 * stray ? [Math.min(low, sorted[stray]), Math.max(high, sorted.at(-1 - stray))] : [low, high];
+  return sorted.length > 2 * stray
+    ? [Math.min(low, sorted[stray]), Math.max(high, sorted.at(-1 - stray))]
+    : [low, high];
 }
 
 function area(context, style, alpha, points) {

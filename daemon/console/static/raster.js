@@ -4,7 +4,9 @@ const BINS_PER_DEG = 20;
 const TURN = 360 * BINS_PER_DEG;
 // Where the radar looked and saw nothing: a faint wash, as ABGR.
 const EMPTY = 0x0effc896;
+// The opacity of a value that is only noise.
 const FAINTLY = 0x1cffffff;
+const BLANK = { ray: null, colours: new Uint32Array(), gatesPerKm: 0, firstEdge: 0 };
 
 /** Each pixel's bin along the scan and its distance from the radar. All panels share one. */
 export class Layout {
@@ -26,7 +28,9 @@ export class Layout {
     const [x1, y1] = [0, 0].map(() => new Int32Array(count).fill(-1));
     this.boxes = { x0, y0, x1, y1 };
     const edges = stretch ? [frame.left, frame.right, frame.top, frame.bottom] : [0, width, 0, height];
-    const [firstColumn, endColumn, firstRow, endRow] = edges.map((edge, side) => Math.min(Math.round(edge * ratio), side < 2 ? columns : rows));
+    const [firstColumn, endColumn, firstRow, endRow] = edges.map((edge, side) =>
+      Math.min(Math.round(edge * ratio), side < 2 ? columns : rows),
+    );
     const range_km = view.range_km;
     for (let row = firstRow; row < endRow; row++) {
       const y = top - (row + 0.5) * perRow;
@@ -53,7 +57,8 @@ export class Layout {
     const first = view.picture.angular ? 0 : Math.round(view.along(this.left) / perColumn);
     for (const { ray, from, to } of view.picture.spans(field)) {
       if (view.picture.angular) {
-        for (let bin = Math.round(from * BINS_PER_DEG); bin < Math.round(to * BINS_PER_DEG); bin++) found[(bin + 2 * TURN) % TURN] = ray;
+        for (let bin = Math.round(from * BINS_PER_DEG); bin < Math.round(to * BINS_PER_DEG); bin++)
+          found[(bin + 2 * TURN) % TURN] = ray;
       } else {
         found.fill(ray, ...[from, to].map((time) => Math.max(Math.round(time / perColumn) - first, 0)));
       }
@@ -77,7 +82,7 @@ export class Raster {
     let strip = null;
     for (let bin = 0; bin < count; bin++) {
       if (rays[bin] === this.painted[bin] || boxes.x1[bin] < 0) continue;
-      if (!strip || strip.ray !== rays[bin]) strip = colouredStrip(rays[bin], view, field, scale);
+      if (!strip || strip.ray !== rays[bin]) strip = this.#strip(rays[bin], view);
       strips[bin] = strip;
       left = Math.min(left, boxes.x0[bin]);
       right = Math.max(right, boxes.x1[bin]);
@@ -94,23 +99,38 @@ export class Raster {
         pixels[index] = gate >= 0 && gate < found.colours.length ? found.colours[gate | 0] : 0;
       }
     }
-    if (strip) this.canvas.getContext("2d").putImageData(this.image, 0, 0, left, top, right - left + 1, bottom - top + 1);
+    if (strip)
+      this.canvas.getContext("2d").putImageData(this.image, 0, 0, left, top, right - left + 1, bottom - top + 1);
+  }
+
+  // Kept, since a drag paints every ray again and again.
+  #strip(ray, view) {
+    if (ray && !this.strips.has(ray)) this.strips.set(ray, colouredStrip(ray, view, this.field, this.scale));
+    return this.strips.get(ray) ?? BLANK;
   }
 
   #start(layout, field, scale) {
+    if (field !== this.field || scale !== this.scale) this.strips = new WeakMap();
     Object.assign(this.canvas, { width: layout.columns, height: layout.rows });
     const image = new ImageData(layout.columns, layout.rows);
-    Object.assign(this, { layout, field, scale, image, pixels: new Uint32Array(image.data.buffer), painted: new Array(layout.count).fill(null) });
+    Object.assign(this, {
+      layout,
+      field,
+      scale,
+      image,
+      pixels: new Uint32Array(image.data.buffer),
+      painted: new Array(layout.count).fill(null),
+    });
   }
 }
 
 function colouredStrip(ray, view, field, scale) {
-  const plane = ray?.planes.get(field);
+  const plane = ray.planes.get(field);
   const colours = new Uint32Array(plane ? ray.gates : 0);
-  const isNoise = ray?.noiseIn(field);
+  const isNoise = ray.noiseIn(field);
   for (let gate = 0; gate < colours.length; gate++) {
     const pixel = scale.pixel(plane.at(gate));
     colours[gate] = (isNoise(gate) ? pixel & FAINTLY : pixel) || EMPTY;
   }
-  return { ray, colours, gatesPerKm: plane ? view.slant(ray) / ray.spacing_km : 0, firstEdge: plane ? ray.first_km / ray.spacing_km - 0.5 : 0 };
+  return { ray, colours, gatesPerKm: view.slant(ray) / ray.spacing_km, firstEdge: ray.first_km / ray.spacing_km - 0.5 };
 }

@@ -2,7 +2,12 @@
 
 import { element, setFacts } from "./dom.js";
 
-const written = (value) => (value === null ? "unset" : typeof value === "string" ? value || '""' : JSON.stringify(value).replace(/("(?:[^"\\]|\\.)*")|([,:])/g, (_, text, mark) => text ?? `${mark} `));
+const written = (value) =>
+  value === null
+    ? "unset"
+    : typeof value === "string"
+      ? value || '""'
+      : JSON.stringify(value).replace(/("(?:[^"\\]|\\.)*")|([,:])/g, (_, text, mark) => text ?? `${mark} `);
 
 export class Settings {
   constructor() {
@@ -27,12 +32,18 @@ export class Settings {
     const parts = Object.entries(sections).flatMap(([section, values]) => {
       const rows = Object.entries(values)
         .map(([key, value]) => [key, written(value), given.includes(`${section}.${key}`) ? "" : "default"])
-        .filter(([key, text, usual]) => `${section}.${key} ${text}`.toLowerCase().includes(wanted) && !(usual && this.changedOnly));
+        .filter(
+          ([key, text, usual]) =>
+            `${section}.${key} ${text}`.toLowerCase().includes(wanted) && !(usual && this.changedOnly),
+        );
       const list = element("dl", { class: "facts" });
       setFacts(list, rows);
       return rows.length ? [element("h2", { class: "label" }, section), list] : [];
     });
     const note = parts.length ? "Defaults are grey." : "No setting matches.";
-    this.node.replaceChildren(...parts, element("p", { class: "faint" }, `${note} This page can change nothing. xpoldaq ${version}.`));
+    this.node.replaceChildren(
+      ...parts,
+      element("p", { class: "faint" }, `${note} This page can change nothing. xpoldaq ${version}.`),
+    );
   }
 }

@@ -24,7 +24,12 @@ export function drawSpectra(canvas, spectra, range_km, reach_km, colours) {
   const [slowest, fastest] = [-0.5, bins - 0.5].map((bin) => first_velocity + bin * velocity_step);
   const across = (velocity) => left + ((velocity - slowest) / (fastest - slowest)) * (right - left);
   const row = rowAt(spectra, range_km);
-  const levels = row < 0 ? [] : planes.map((plane) => Array.from(plane.subarray(row * bins, (row + 1) * bins), (code) => floor_db + code * step_db));
+  const levels =
+    row < 0
+      ? []
+      : planes.map((plane) =>
+          Array.from(plane.subarray(row * bins, (row + 1) * bins), (code) => floor_db + code * step_db),
+        );
   const top_db = Math.max(20 * Math.ceil(Math.max(0, ...levels.flat()) / 20), LEAST_TOP_DB);
   const down = (db) => curves.bottom - ((db - LOWEST_DB) / (top_db - LOWEST_DB)) * (curves.bottom - curves.top);
 
@@ -32,7 +37,8 @@ export function drawSpectra(canvas, spectra, range_km, reach_km, colours) {
     line(context, db ? RULE : EDGE, [left, crisp(down(db))], [right, crisp(down(db))]);
     label(context, short(db), [left - 5, down(db)], { align: "right" });
   }
-  for (const velocity of ticks(slowest * 0.94, fastest * 0.94, 8)) label(context, velocity ? short(velocity) : "0 m/s", [across(velocity), bottom + 10]);
+  for (const velocity of ticks(slowest * 0.94, fastest * 0.94, 8))
+    label(context, velocity ? short(velocity) : "0 m/s", [across(velocity), bottom + 10]);
   within(context, curves, () => {
     Object.assign(context, { lineJoin: "round", lineWidth: 1.4 });
     for (let channel = levels.length - 1; channel >= 0; channel--) {
@@ -54,7 +60,8 @@ function drawAlongRay(context, frame, spectra, range_km, reach_km, scale) {
   const picture = new ImageData(bins, gates);
   const pixels = new Uint32Array(picture.data.buffer);
   for (let gate = 0; gate < gates; gate++) {
-    for (let bin = 0; bin < bins; bin++) pixels[(gates - 1 - gate) * bins + bin] = scale.pixel(floor_db + planes[0][gate * bins + bin] * step_db);
+    for (let bin = 0; bin < bins; bin++)
+      pixels[(gates - 1 - gate) * bins + bin] = scale.pixel(floor_db + planes[0][gate * bins + bin] * step_db);
   }
   const source = Object.assign(document.createElement("canvas"), { width: bins, height: gates });
   source.getContext("2d").putImageData(picture, 0, 0);

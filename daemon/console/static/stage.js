@@ -4,15 +4,16 @@ import { Panel } from "./panel.js";
 import { ARROWS, panZoom } from "./panzoom.js";
 import { Layout } from "./raster.js";
 
-// Pixels of a panel, at rest and while it is dragged.
+// Pixels of a panel at rest, and of all panels together while they are dragged.
 const MOST_PIXELS = 2.5e6;
-const MOVING_PIXELS = 2.5e5;
-const SETTLE_MS = 140;
+const MOVING_PIXELS = 4e5;
+const SETTLE_MS = 200;
 const PIN_STEP_PIXELS = 4;
 
 export class Stage {
   #panels = [];
-  #moving = 0;
+  #moved = false;
+  #settling = 0;
   #layout = null;
   #layoutKey = "";
 
@@ -23,11 +24,7 @@ export class Stage {
   }
 
   moved() {
-    clearTimeout(this.#moving);
-    this.#moving = setTimeout(() => {
-      this.#moving = 0;
-      this.redraw();
-    }, SETTLE_MS);
+    this.#moved = true;
     this.changed();
   }
 
@@ -39,12 +36,20 @@ export class Stage {
     const { clientWidth, clientHeight } = this.node;
     const size = (columns) => Math.min(clientWidth / columns / view.shape, (clientHeight * columns) / names.length);
     const choices = [1, 2, 3, 4, 6].filter((columns) => names.length % columns === 0);
-    this.node.style.setProperty("--columns", choices.reduce((best, columns) => (size(columns) > size(best) ? columns : best)));
+    this.node.style.setProperty(
+      "--columns",
+      choices.reduce((best, columns) => (size(columns) > size(best) ? columns : best)),
+    );
 
     const { clientWidth: width, clientHeight: height } = this.#panels[0].plot;
     const chart = view.viewport.stretch;
     const covered = !chart && (view.cropped || view.viewport.centre !== null);
-    this.form = { chart, covered, flat: width < height * (chart ? 1.3 : 1.08), small: Math.min(width / 1.2, height) < (chart ? 150 : 230) };
+    this.form = {
+      chart,
+      covered,
+      flat: width < (chart ? Math.min(1.3 * height, 520) : 1.08 * height),
+      small: Math.min(width / 1.2, height) < (chart ? 150 : 255),
+    };
     view.viewport.resize(width, height, margins(this.form));
   }
 
@@ -61,17 +66,29 @@ export class Stage {
     return { ray, gate: ray && strongest(ray, names, view.reach(ray)), source: "beam" };
   }
 
-  draw(scales, moving) {
+  draw(scales, marks) {
     const { view, form } = this;
     const { width, height, transform } = view.viewport;
     const area = width * height;
     // On a coarse screen, a small panel is painted twice as fine, which smooths its edges.
     const wanted = Math.max(devicePixelRatio, area < MOST_PIXELS / 8 ? 2 : 1);
-    const ratio = Math.min(wanted, Math.sqrt((this.#moving ? MOVING_PIXELS : MOST_PIXELS) / area));
+    const ratio = Math.min(
+      wanted,
+      Math.sqrt((this.#moved || this.#settling ? MOVING_PIXELS / this.#panels.length : MOST_PIXELS) / area),
+    );
     const key = [view.kind, view.range_km, width, height, devicePixelRatio, ...Object.values(transform)].join();
-    if (`${key} ${ratio}` !== this.#layoutKey) [this.#layout, this.#layoutKey] = [new Layout(view, ratio), `${key} ${ratio}`];
-    const scene = { view, form, layout: this.#layout, gridKey: `${key} ${view.now}`, ...moving };
+    if (`${key} ${ratio}` !== this.#layoutKey)
+      [this.#layout, this.#layoutKey] = [new Layout(view, ratio), `${key} ${ratio}`];
+    const scene = { view, form, layout: this.#layout, gridKey: `${key} ${view.now}`, ...marks };
     this.#panels.forEach((panel, index) => panel.draw(this.names[index], scales[index], scene));
+    if (!this.#moved) return;
+    // Timed from the end of the drawing, or a slow computer would paint finely between any two moves.
+    clearTimeout(this.#settling);
+    this.#moved = false;
+    this.#settling = setTimeout(() => {
+      this.#settling = 0;
+      this.redraw();
+    }, SETTLE_MS);
   }
 
   pin(point) {
@@ -135,7 +152,12 @@ export class Stage {
 function margins({ chart, flat, small }) {
   if (chart) return { left: 46, right: flat ? 14 : 60, top: small ? 26 : 40, bottom: flat ? 62 : 26 };
   const rim = small ? 7 : 27;
-  return { left: rim, right: flat ? rim : rim + 24, top: flat ? rim + (small ? 10 : 26) : rim, bottom: flat ? rim + (small ? 24 : 32) : rim };
+  return {
+    left: rim,
+    right: flat ? rim : rim + 24,
+    top: flat ? rim + (small ? 10 : 26) : rim,
+    bottom: flat ? rim + (small ? 24 : 32) : rim,
+  };
 }
 
 function strongest(ray, names, reach_km) {

@@ -25,7 +25,10 @@ export class State {
     this.tab = oneOf(given.get("tab"), ["probe", "health", "settings"]);
     // Null leaves it to the size of the screen.
     this.panels = oneOf(given.get("panels"), [null, 1, 2, 4, 6]);
-    this.fields = given.getAll("field").slice(0, 6).map((name) => name.slice(0, 256));
+    this.fields = given
+      .getAll("field")
+      .slice(0, 6)
+      .map((name) => name.slice(0, 256));
     this.spans = new Map();
     for (const [key, text] of given) {
       const span = numbers(text, 2);
@@ -44,7 +47,10 @@ export class State {
   /** Soon, and not at once: browsers limit how often the address may change. */
   save() {
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => history.replaceState(null, "", location.pathname + location.search + this.#hash()), 200);
+    this.#timer = setTimeout(
+      () => history.replaceState(null, "", location.pathname + location.search + this.#hash()),
+      200,
+    );
   }
 
   #hash() {
@@ -55,7 +61,10 @@ export class State {
       ...[...this.spans].map(([name, span]) => [`span.${name}`, written(span)]),
       ...KINDS.flatMap((kind) => {
         const { zoom, centre } = this.views[kind].viewport;
-        return [[kind, centre && written([zoom, ...centre])], [`pin.${kind}`, this.pins[kind] && written(this.pins[kind])]];
+        return [
+          [kind, centre && written([zoom, ...centre])],
+          [`pin.${kind}`, this.pins[kind] && written(this.pins[kind])],
+        ];
       }),
       ["tab", this.tab !== "probe" && this.tab],
     ];

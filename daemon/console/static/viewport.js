@@ -28,10 +28,18 @@ export class Viewport {
   /** Pixels for each unit of x and of y, and where the plane's origin is on screen. */
   get transform() {
     const { bounds, frame } = this;
-    const fits = [(frame.right - frame.left) / (bounds.right - bounds.left), (frame.bottom - frame.top) / (bounds.top - bounds.bottom)];
+    const fits = [
+      (frame.right - frame.left) / (bounds.right - bounds.left),
+      (frame.bottom - frame.top) / (bounds.top - bounds.bottom),
+    ];
     const [scaleX, scaleY] = fits.map((fit) => this.zoom * (this.stretch ? fit : Math.min(...fits)));
     const [x, y] = this.#within(this.centre);
-    return { scaleX, scaleY, originX: (frame.left + frame.right) / 2 - x * scaleX, originY: (frame.top + frame.bottom) / 2 + y * scaleY };
+    return {
+      scaleX,
+      scaleY,
+      originX: (frame.left + frame.right) / 2 - x * scaleX,
+      originY: (frame.top + frame.bottom) / 2 + y * scaleY,
+    };
   }
 
   toScreen(x, y) {
@@ -66,7 +74,10 @@ export class Viewport {
 
   #within(point) {
     const { left, right, bottom, top } = this.bounds;
-    return [[left, right], [bottom, top]].map(([low, high], axis) => {
+    return [
+      [left, right],
+      [bottom, top],
+    ].map(([low, high], axis) => {
       const margin = this.stretch ? (high - low) / this.zoom / 2 : 0;
       return point ? clamp(point[axis], low + margin, high - margin) : (low + high) / 2;
     });

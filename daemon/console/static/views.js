@@ -22,13 +22,21 @@ const most = (rays, measure) => rays.reduce((found, ray) => Math.max(found, meas
 /** A height with room for the echo, which changes only in steps. */
 function roomFor(rays) {
   const echo_km = most(rays, (ray) => beamPoint(ray.echo_km ?? ray.end_km, ray.elevation)[1]);
-  return Math.min(clamp(2 * Math.ceil((echo_km + 1) / 2), LOWEST_TOP_KM, HIGHEST_TOP_KM), most(rays, (ray) => ray.end_km));
+  return Math.min(
+    clamp(2 * Math.ceil((echo_km + 1) / 2), LOWEST_TOP_KM, HIGHEST_TOP_KM),
+    most(rays, (ray) => ray.end_km),
+  );
 }
 
 class View {
   /** `shape` is the width over the height of the panel that suits it. */
   constructor(kind, along, { shape, stretch }) {
-    Object.assign(this, { kind, shape, picture: new Picture(along, kind !== "time"), viewport: new Viewport({ stretch }) });
+    Object.assign(this, {
+      kind,
+      shape,
+      picture: new Picture(along, kind !== "time"),
+      viewport: new Viewport({ stretch }),
+    });
     this.fit();
   }
 
@@ -58,12 +66,22 @@ class Ppi extends View {
   /** A sector fills the frame, once one whole sweep has shown its width. */
   bounds(rays) {
     this.cropped = rays.length > 0 && rays.at(-1).sweep - rays[0].sweep >= 2 && rays.every((ray) => ray.sector);
-    const tens = this.cropped ? rays.flatMap((ray) => [Math.floor, Math.ceil].map((round) => round(this.picture.along(ray) / 10))) : [0, 9, 18, 27];
+    const tens = this.cropped
+      ? rays.flatMap((ray) => [Math.floor, Math.ceil].map((round) => round(this.picture.along(ray) / 10)))
+      : [0, 9, 18, 27];
     const bearings = [...new Set(tens)].map((ten) => 10 * ten * RADIAN);
-    const [east, north] = [Math.sin, Math.cos].map((part) => [0, ...bearings.map((bearing) => this.range_km * part(bearing))]);
+    const [east, north] = [Math.sin, Math.cos].map((part) => [
+      0,
+      ...bearings.map((bearing) => this.range_km * part(bearing)),
+    ]);
     // Some room all round, so that even the narrowest has a width.
     const room_km = this.cropped ? this.range_km / 30 : 0;
-    return { left: Math.min(...east) - room_km, right: Math.max(...east) + room_km, bottom: Math.min(...north) - room_km, top: Math.max(...north) + room_km };
+    return {
+      left: Math.min(...east) - room_km,
+      right: Math.max(...east) + room_km,
+      bottom: Math.min(...north) - room_km,
+      top: Math.max(...north) + room_km,
+    };
   }
 
   along(east, north) {
@@ -91,12 +109,19 @@ class Rhi extends View {
 
   bounds(rays) {
     const [ahead, behind] = [rays.some((ray) => ray.elevation < 89), rays.some((ray) => ray.elevation > 91)];
-    return { left: behind ? -this.range_km : 0, right: ahead || !behind ? this.range_km : 0, bottom: 0, top: roomFor(rays) || 12 };
+    return {
+      left: behind ? -this.range_km : 0,
+      right: ahead || !behind ? this.range_km : 0,
+      bottom: 0,
+      top: roomFor(rays) || 12,
+    };
   }
 
   // To second order in distance over the earth's radius, which is within metres at 300 km.
   along(ground_km, height_km) {
-    return Math.atan2(height_km - (ground_km * ground_km) / (2 * EARTH_KM), ground_km * (1 + height_km / EARTH_KM)) / RADIAN;
+    return (
+      Math.atan2(height_km - (ground_km * ground_km) / (2 * EARTH_KM), ground_km * (1 + height_km / EARTH_KM)) / RADIAN
+    );
   }
 
   distance(ground_km, height_km) {
