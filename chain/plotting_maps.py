@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from ..archive.accumulation import is_accumulation, read_accumulation
-from ..archive.charts.maps import draw_accumulation, draw_fields
+from ..archive.charts.maps import draw_accumulation, draw_fields, usual_planes
 from ..archive.charts.mosaic import draw_mosaic
 from ..archive.charts.panels import Look
 from ..archive.charts.sweeps import period_text
@@ -16,7 +16,7 @@ def draw_map(path: Path, target: Path, wanted: Sequence[str], look: Look) -> tup
     """Returns its kind, its title and the fields that it shows."""
     if is_accumulation(path):
         found = read_accumulation(path)
-        names = _chosen(path, wanted or ("DEPTH", "COVERAGE"), look, found.fields)
+        names = _chosen(path, wanted or usual_planes(found), look, found.fields)
         return "accumulation", draw_accumulation(target, found, names, look), names
     mosaic = read_mosaic(path)
     lead = "DBZH_CORR" if "DBZH_CORR" in mosaic else "DBZH"

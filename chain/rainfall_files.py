@@ -1,11 +1,12 @@
-"""The files of a period, in order of time. An archive is listed a day at a time, and only for that period."""
+"""The files of a period, in order of time. An archive is taken a day at a time, by its files' names."""
 
 import heapq
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +27,9 @@ _LONGEST_FILE_S = 86_400
 _MOST_NOTES = 10
 _DAY = re.compile(r"/(\d{4})/(\d\d)/(\d\d)$")
 _CATALOGUE = re.compile(r".*\.(sqlite3?|db)(-wal|-shm|-journal)?")
+
+# A radar's reach, or None for a mosaic, and the place that the file itself gives.
+Where = tuple[Circle | None, object]
 
 
 class Entry(NamedTuple):
@@ -62,7 +66,7 @@ class Files:
         self.places: dict[object, Path] = {}
         # Of all the files, in the period or not.
         self.earliest, self.latest = float("inf"), float("-inf")
-        self._days: dict[Path, set[tuple[float, Path]]] = {}
+        self._days: dict[Path, set[Path]] = {}
         loose: dict[Path, None] = {}
         for path in paths:
             if not path.exists():
@@ -73,14 +77,30 @@ class Files:
                     raise InputError(
                         f"{path} has over {MAX_LOOSE_FILES:,} files outside an archive; name fewer"
                     )
-        self._loose = sorted(filter(None, map(self._opened, loose)))
-        for days in self._days.values():
-            for _, day in sorted(days):
-                # Each day's first file tells of the radar's place and reach.
-                any(self._opened(entry.path) for entry in self._listed(day))
+        self._loose: dict[object, list[Entry]] = {}
+        opened = dict(filter(None, map(self._opened, loose)))
+        for entry, (circle, _) in opened.items():
+            self._loose.setdefault(circle and circle[:2], []).append(entry)
+        kinds = set()
+        for entry in self.entries():
+            # In an archive, each day's first file of each kind of scan tells of the radar's place and reach.
+            kind = entry.path.parent, entry.path.stem.rpartition("_")[2]
+            if entry in opened:
+                self._note_place(entry, *opened[entry])
+            elif kind not in kinds and (found := self._opened(entry.path)):
+                kinds.add(kind)
+                self._note_place(entry, *found[1])
 
     def entries(self) -> Iterator[Entry]:
-        return heapq.merge(self._loose, *map(self._of_days, self._days.values()))
+        archived = (chain.from_iterable(map(self._listed, sorted(days))) for days in self._days.values())
+        return heapq.merge(*map(self._of_period, (*map(sorted, self._loose.values()), *archived)))
+
+    def _note_place(self, entry: Entry, circle: Circle | None, own_place: object) -> None:
+        if circle:
+            self.circles.setdefault(circle, entry.path)
+            self.places.setdefault(own_place, entry.path)
+        elif entry.start >= self._since:
+            self.mosaic = self.mosaic or entry.path
 
     def _walk(self, top: Path) -> Iterator[Path]:
         """The loose files. An archive's days are noted."""
@@ -101,57 +121,52 @@ class Files:
             self.earliest, self.latest = min(self.earliest, start), max(self.latest, start)
             if self._since - _LONGEST_FILE_S <= start <= self._until:
                 whole = folder.absolute()
-                self._days.setdefault(whole.parents[2], set()).add((start // 86_400, whole))
+                self._days.setdefault(whole.parents[2], set()).add(whole)
 
     def _listed(self, day: Path) -> list[Entry]:
         stamp = "".join(day.parts[-3:])
         names = (name for name in os.listdir(day) if f"_{stamp}T" in name and name[0] != ".")  # noqa: PTH208
         return sorted(Entry(start, day / name) for name in names if (start := _start(name)) is not None)
 
-    def _of_days(self, days: set[tuple[float, Path]]) -> Iterator[Entry]:
-        """Of the files before the period, only the last can reach into it."""
+    def _of_period(self, entries: Iterable[Entry]) -> Iterator[Entry]:
+        """Of one radar's files from before the period, only the last can reach into it."""
         before = None
-        for entry in (entry for _, day in sorted(days) for entry in self._listed(day)):
+        for entry in entries:
             if entry.start < self._since:
-                before = entry
+                before = entry if entry.start >= self._since - _LONGEST_FILE_S else None
             elif entry.start <= self._until:
                 yield from filter(None, (before, entry))
                 before = None
         yield from filter(None, [before])
 
-    def _opened(self, path: Path) -> Entry | None:
+    def _opened(self, path: Path) -> tuple[Entry, Where] | None:
+        where: Where = None, None
         try:
-            if is_mosaic(path):
-                start, circle = read_mosaic(path, ()).time, None
-            elif path.is_file() and is_accumulation(path):
+            if path.is_file() and is_accumulation(path):
                 raise InputError(f"{path} is an accumulation, which can't be divided in time")
+            if path.is_file() and is_mosaic(path):
+                start = read_mosaic(path, ()).time
             else:
-                start, circle = self._first_ray(path)
+                start, where = self._first_ray(path)
         except InputError as error:
             self.notes.add(str(error))
             return None
         self.earliest, self.latest = min(self.earliest, start), max(self.latest, start)
-        if not self._since - _LONGEST_FILE_S <= start <= self._until:
-            return None
-        if circle:
-            self.circles.setdefault(circle, path)
-        else:
-            self.mosaic = self.mosaic or path
-        return Entry(start, path)
+        return Entry(start, path), where
 
-    def _first_ray(self, path: Path) -> tuple[float, Circle]:
+    def _first_ray(self, path: Path) -> tuple[float, Where]:
         first = next(iter(open_file(path, self._settings, Health()).read()), None)
         if first is None:
             raise InputError(f"{path} holds no rays")
         setup, given = first.setup, self._settings.radar
         place = setup.site.latitude, setup.site.longitude
-        self.places.setdefault(tuple(round(each or 0, 2) for each in place), path)
         latitude = place[0] if given.latitude is None else given.latitude
         longitude = place[1] if given.longitude is None else given.longitude
         if latitude is None or longitude is None:
             raise InputError(f"{path} gives no position; set radar.latitude and radar.longitude")
         reach_m = setup.first_gate_m + (setup.gates - 0.5) * setup.gate_spacing_m
-        return first.beam.time, (round(latitude, 4), round(longitude, 4), reach_m)
+        circle = round(latitude, 4), round(longitude, 4), reach_m
+        return first.beam.time, (circle, tuple(round(each or 0, 2) for each in place))
 
 
 def _start(name: str) -> float | None:

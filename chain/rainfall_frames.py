@@ -31,6 +31,8 @@ _LOWEST_ELEVATIONS = 3
 _SAME_LEVEL_DEG = 0.25
 # Each new sweep means a merge of all the radars. More than these take their turns together.
 _FEW_RADARS, _TURN_S = 4, 30.0
+# A volume's file may hold its sweeps by elevation, and not by time.
+_OUT_OF_ORDER_S = 900.0
 # Shorter gaps are the rounding of the times.
 _LEAST_GAP_S = 1.0
 
@@ -185,6 +187,8 @@ class Rainfall:
         used = False
         try:
             for look in self._mosaic(entry.path) if self._files.mosaic else self._scans(entry.path):
+                if look.time > self._period.end + self._max_gap_s + _OUT_OF_ORDER_S:
+                    break
                 if self._period.start - self._max_gap_s <= look.time <= self._period.end + self._max_gap_s:
                     self._used, used = self._used + (not used), True
                     yield look
@@ -210,7 +214,17 @@ class Rainfall:
                 self._files.notes.add(f"each sweep of {sweep.end.radar} that is {reason}")
                 continue
             tilt = Tilt.of(sweep)
+            if not self._settings.mosaic.bounds_m and not self._fits(tilt):
+                self._files.notes.add(
+                    f"the far gates of {tilt.radar}, whose range changed; set mosaic.bounds_m"
+                )
             yield Look(_Scan.of(tilt), tilt.start_time, tilt.end_time)
+
+    def _fits(self, tilt: Tilt) -> bool:
+        (x_m, y_m), (west, south, east, north) = self.grid.to_map(*tilt.circle[:2]), self.grid.bounds_m
+        return 0.95 * tilt.reach_m <= min(
+            float(each) for each in (x_m - west, east - x_m, y_m - south, north - y_m)
+        )
 
     def _merged(self, holding: Sequence[_Scan | Mosaic], time: float) -> Mosaic:
         radars: dict[object, list[Tilt]] = {}

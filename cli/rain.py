@@ -68,10 +68,10 @@ def accumulate(
         output, found, Provenance.of(f"xpol rain accumulate --max-gap {max_gap_s}s", settings).attributes()
     )
     if plot:
-        from ..archive.charts.maps import draw_accumulation
+        from ..archive.charts.maps import draw_accumulation, usual_planes
         from ..archive.charts.panels import Look
 
-        draw_accumulation(plot, found, ("DEPTH", "COVERAGE"), Look())
+        draw_accumulation(plot, found, usual_planes(found), Look())
     print_accumulation(output, found, rain.account(), place, as_json=as_json)
 
 

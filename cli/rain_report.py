@@ -21,7 +21,7 @@ from .report import table
 
 _GAPS_SHOWN = 5
 _PAIR = ("gauge_mm", "radar_mm", "coverage")
-_WHY_MISSING = "A depth is - where less than {:.0%} was seen (--min-coverage). Nothing is filled in."
+_WHY_MISSING = "A depth is - where less than {:.0%} was seen (--min-coverage). No gap in time is filled in."
 
 
 def _plain(row: Mapping[str, Any]) -> dict[str, Any]:
@@ -156,7 +156,7 @@ def _pairs(each: Compared) -> Iterator[tuple[float, float, dict[str, Any]]]:
 
 
 def _score_cells(found: Scores) -> list[str]:
-    forms = ("+.1f", "+.2f", ".2f", ".2f")
+    forms = ("+z.1f", "+z.2f", ".2f", "z.2f")
     numbers = (found.bias_percent, found.bias_mm, found.rmse_mm, found.correlation)
     totals = [_cell(each, ".2f") for each in (found.gauge_mm, found.radar_mm)]
     return [f"{found.steps:,}", f"{found.wet_steps:,}", *totals, *map(_cell, numbers, forms)]

@@ -1,6 +1,6 @@
 """A field's colours and their key. Grey is where nothing was found, and white where nothing is known."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,7 @@ import cmweather  # noqa: F401 (it adds its maps to matplotlib's)
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap, ListedColormap, Normalize, PowerNorm
+from matplotlib.colors import Colormap, ListedColormap, Normalize, PowerNorm, to_rgb
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
@@ -16,7 +16,7 @@ from ...processing.errors import InputError
 from ...processing.fields import FIELDS, Field, Scale
 from ...processing.flags import Flag, flagged
 
-EMPTY = "#d4d4d4"
+EMPTY, _DARKER = "#d4d4d4", "#a3a3a3"
 _CLEAR = (0.0, 0.0, 0.0, 0.0)
 # A gate shows the first of these that it has. Fourteen colours couldn't be told apart, so kindred bits share.
 _FLAG_COLOURS = (
@@ -87,6 +87,12 @@ def paint(layer: Layer, limits: tuple[float, float] | None, colours: str | None)
     # Most rain is light, and would all have one colour on an even scale.
     norm = PowerNorm(0.5, low, high) if layer.zero_is_dry and low == 0 else Normalize(low, high)
     return Paint(np.where(empty, np.nan, values), shades, norm, empty)
+
+
+def grey_beside(maps: Iterable[Colormap]) -> str:
+    """Darker where a map passes through light grey itself, as that of velocity does at zero."""
+    shades = np.concatenate([each(np.linspace(0, 1, 128))[:, :3] for each in maps])
+    return _DARKER if (np.abs(shades - to_rgb(EMPTY)).max(axis=1) < 0.06).any() else EMPTY
 
 
 def _flags(layer: Layer) -> Paint:

@@ -33,6 +33,12 @@ def draw_fields(path: Path, mosaic: Mosaic, names: Sequence[str], look: Look) ->
     return _draw(path, frame, [layer_of(name, mosaic[name]) for name in names], mosaic.fields, look)
 
 
+def usual_planes(found: Accumulation) -> tuple[str, str]:
+    """Where most cells were seen for too short a time, DEPTH would be all but blank."""
+    whole, seen = (np.isfinite(found.fields[name]).sum() for name in ("DEPTH", "DEPTH_SEEN"))
+    return "DEPTH" if whole >= seen / 2 else "DEPTH_SEEN", "COVERAGE"
+
+
 def draw_accumulation(path: Path, found: Accumulation, names: Sequence[str], look: Look) -> str:
     frame = _frame(found.grid, found.radars, f"rainfall, {period_text(found.start, found.end)}", look)
     if missing_s := sum(end - start for start, end in found.gaps):
@@ -66,8 +72,8 @@ def _frame(grid: Grid, radars: Sequence[tuple[str, float, float]], title: str, l
     west, south, east, north = (each / 1000 for each in grid.bounds_m)
     box = look.extent_km or (west, east, south, north)
     crs = projection(grid.crs)
-    if "+proj=aeqd" in grid.crs and not grid.to_map(*(origin := grid.to_globe(0.0, 0.0)))[0]:
-        latitude, longitude = map(float, origin)
+    if "+proj=aeqd" in grid.crs:
+        latitude, longitude = map(float, grid.to_globe(0.0, 0.0))
         across = f"east of {abs(longitude):.2f}°{'W' if longitude < 0 else 'E'}"
         up = f"north of {abs(latitude):.2f}°{'S' if latitude < 0 else 'N'}"
     else:

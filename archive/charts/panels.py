@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from ...processing.errors import InputError
-from .colours import EMPTY, Layer, add_key, paint
+from .colours import Layer, Paint, add_key, colour_map, grey_beside, paint
 from .page import GREY, page
 
 # Two square panels fill the width of a journal's page, with lettering that needs no scaling.
@@ -66,6 +66,8 @@ def draw_panels(path: Path, frame: Frame, layers: Sequence[Layer], look: Look) -
             raise InputError(
                 f"{flag} names {min(strays)[:60]}, which isn't drawn; name one of {', '.join(names)}"
             )
+    if not 0.05 <= frame.shape <= 5:
+        raise InputError("the picture would be too thin to read; give --extent a squarer part")
     wide = frame.shape < 0.6
     most = (1 if len(layers) <= 4 else 2) if wide else 2 if len(layers) == 4 else 3
     rows = -(-len(layers) // most)
@@ -87,26 +89,39 @@ def draw_panels(path: Path, frame: Frame, layers: Sequence[Layer], look: Look) -
         if lines:
             figure.suptitle("\n".join(lines), fontsize=9.5)
         greys: set[str] = set()
+        chosen = [
+            (look.limits.get(name, look.limits.get("")), look.colours.get(name, look.colours.get("")))
+            for name in map(str.upper, names)
+        ]
+        maps = [
+            colours or layer.field.scale.colours for layer, (_, colours) in zip(layers, chosen, strict=True)
+        ]
+        grey = grey_beside(map(colour_map, maps))
         for at, layer in enumerate(layers):
             axes = figure.add_subplot(rows, columns, at + 1)
             axes.set_box_aspect(frame.shape)
-            greys |= _panel(axes, frame, layer, look, f"({ascii_lowercase[at]}) " if layers[1:] else "")
+            greys |= _panel(
+                axes,
+                frame,
+                layer,
+                paint(layer, *chosen[at]),
+                grey,
+                f"({ascii_lowercase[at]}) " if layers[1:] else "",
+            )
             if at % columns:
                 axes.set_ylabel("")
             if at + columns < len(layers):
                 axes.set_xlabel("")
         if greys:
-            key = [Patch(facecolor=EMPTY, label=" or ".join(each for each in _GREYS if each in greys))]
+            key = [Patch(facecolor=grey, label=" or ".join(each for each in _GREYS if each in greys))]
             key.append(Patch(facecolor="white", label="not known"))
             for patch in key:
                 patch.set(edgecolor=GREY, linewidth=0.5)
             figure.legend(handles=key, loc="outside lower center", ncols=2, frameon=False, fontsize=7.5)
 
 
-def _panel(axes: Axes, frame: Frame, layer: Layer, look: Look, letter: str) -> set[str]:
+def _panel(axes: Axes, frame: Frame, layer: Layer, painted: Paint, grey: str, letter: str) -> set[str]:
     """Returns what grey means in it, if it has any."""
-    limits = look.limits.get(layer.name.upper(), look.limits.get(""))
-    painted = paint(layer, limits, look.colours.get(layer.name.upper(), look.colours.get("")))
     empty, meanings = painted.empty, {"no echo" if layer.nan_is_empty else "dry"}
     if frame.left_out is not None:
         empty = empty | (frame.left_out & ~np.isnan(painted.values))
@@ -115,7 +130,7 @@ def _panel(axes: Axes, frame: Frame, layer: Layer, look: Look, letter: str) -> s
     if frame.unknown is not None:
         empty = empty & ~frame.unknown
     shades = painted.colours(painted.norm(np.ma.masked_invalid(painted.values)), bytes=True)
-    shades[empty] = ListedColormap([EMPTY])(0, bytes=True)
+    shades[empty] = ListedColormap([grey])(0, bytes=True)
     # As an image within a PDF or an SVG, which a million outlines would make too heavy to open.
     axes.pcolormesh(frame.x, frame.y, shades, rasterized=True, snap=False)
     frame.dress(axes)

@@ -17,7 +17,7 @@ from ...processing.statistics import Doubles, Mask
 from .page import BLUE, GREY, ORANGE, page
 
 # More would be too small to read.
-MOST_PANELS = 12
+MOST_PANELS = 15
 _DPI = 200
 _UNSEEN = "#e3e3e3"
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
+from tests.cfradial_files import cfradial
 from tests.in_process import answer, refusal, said
 from tests.rainfall.files import NOON, sweep_file
 from xpoldaq.archive.charts.edges import in_angle, in_time
@@ -80,6 +81,11 @@ def test_files_of_a_fixed_beam_join_with_their_pause(tmp_path, draw):
     found, colour = draw(*paths, "--field", "DBZH", *PLAIN, "--max-height", 6)
     assert (found["kind"], found["axes"][0].get_ylim()) == ("time_height", (0, 6))
     assert [colour((NOON + second) / 86_400, 2.5) for second in (7, 37, 67)] == [BLUE, WHITE, RED]
+    # As a birdbath scan that is stored as one sweep for each ray.
+    single = cfradial(tmp_path / "rays.nc", [(n, n) for n in range(6)], rays=6, fields={"DBZ": 20})
+    with netCDF4.Dataset(single, "a") as file:
+        file["elevation"][:] = 90
+    assert draw(single)[0]["title"] == "vertical beam, 2024-05-01 00:00:00–00:00:05\xa0UTC"
     other = sweep_file(tmp_path / "ppi.nc", NOON, 1)
     assert "can't share a picture" in refusal("plot", paths[0], other, "-o", tmp_path / "out.png")
 
@@ -141,9 +147,7 @@ def test_the_input_is_never_the_output(tmp_path):
     assert "is an input" in refusal("plot", path, "-o", path)
 
 
-def test_real_files_are_drawn_as_suits_them(data, draw):
-    found, _ = draw(data / "sweeps/xsapr-birdbath.nc")
-    assert (found["kind"], found["title"][-21:]) == ("time_height", "10:08:27–10:09:03\xa0UTC")
+def test_a_real_rhi_rises_over_the_curved_earth(data, draw):
     found, _ = draw(data / "sweeps/dow8-rhi.nc")
     # The far end of the lowest ray, by r·sin ε + (r·cos ε)²/2R.
     (edges,) = found["axes"][0].collections

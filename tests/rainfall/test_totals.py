@@ -67,7 +67,7 @@ def test_an_accumulation_states_its_gaps_and_fills_nothing(archive, tmp_path):
         assert opened.gap_start.dt.strftime("%X").values.tolist() == ["12:22:30"]
     assert "DEPTH_SEEN but no DEPTH" in said("rain", "accumulate", archive, "-o", target, *COARSE)
     drawn = answer("plot", target, "-o", tmp_path / "total.png", "--dpi", 40)
-    assert (drawn["kind"], drawn["fields"]) == ("accumulation", ["DEPTH", "COVERAGE"])
+    assert (drawn["kind"], drawn["fields"]) == ("accumulation", ["DEPTH_SEEN", "COVERAGE"])
     assert "no data for 41.7%" in drawn["title"]
 
 
