@@ -21,7 +21,6 @@ async def serving(
     current: Callable[[], Settings], monitor: Monitor, registry: CollectorRegistry
 ) -> AsyncIterator[str | None]:
     """Gives the console's address, or None if the default port is taken."""
-    settings = current().http
 
     async def metrics(_: web.Request) -> web.Response:
         headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
@@ -37,6 +36,12 @@ async def serving(
     app = web.Application()
     app.add_routes([web.get("/metrics", metrics), web.get("/healthz", health)])
     add_console(app, current, monitor, registry)
+    async with listening(app, current().http) as address:
+        yield address
+
+
+@asynccontextmanager
+async def listening(app: web.Application, settings: Http) -> AsyncIterator[str | None]:
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:

@@ -12,7 +12,7 @@ from aiohttp.test_utils import TestServer
 from playwright.async_api import async_playwright, expect
 
 from tests.console.looking import PATIENCE_S, once_it_shows
-from tests.console.served import ray, served
+from tests.console.served import ray, served, unpacked
 from tests.site import free_port, site, until
 from xpoldaq.daemon.links import Report
 from xpoldaq.processing.values import Spectra
@@ -225,6 +225,44 @@ async def test_the_picture_follows_the_antenna_and_the_gates(page):
         await once_it_shows(page, is_the_sector)
         await page.click("#views [value=rhi]")
         await once_it_shows(page, is_the_layer)
+
+
+async def test_a_frozen_browser_skips_rays_and_then_shows_the_present(page):
+    def note(frame):
+        if isinstance(frame, bytes) and (header := unpacked(frame)[0])["type"] == "rays":
+            received.update(each["sequence"] for each in header["rays"])
+
+    def is_whole_but_for_the_loss(seen):
+        azimuths = np.radians([*range(3, 88, 2), *range(103, 360, 2), 95])
+        shown = seen.values("DBZH", 0.5 + 0.4 * np.sin(azimuths), 0.5 + 0.4 * np.cos(azimuths))
+        np.testing.assert_allclose(shown, [*[50] * (len(azimuths) - 1), np.nan], atol=0.3)
+
+    received, debugger = set(), await page.context.new_cdp_session(page)
+    page.once("websocket", lambda socket: socket.on("framereceived", note))
+    async with served() as console, aiohttp.ClientSession() as client:
+        console.publish(turn())
+        await page.goto(f"{console.url}#panels=1")
+        await once_it_shows(page, is_the_turn)
+        other, seen_by_other = await client.ws_connect(f"{console.url}live"), set()
+        await other.send_json({"fields": ["DBZH"]})
+        await debugger.send("Debugger.enable")
+        await debugger.send("Debugger.pause")
+        for first in range(90, 900, 90):
+            console.publish(turn(first, sweep=first // 90))
+            while not seen_by_other.issuperset(range(first, first + 90)):
+                if isinstance(frame := (await other.receive()).data, bytes):
+                    seen_by_other.update(each["sequence"] for each in unpacked(frame)[0]["rays"])
+                    await other.send_json({"ack": True})
+        # Of the last turn only every fourth ray is kept, and the radar lost the blocks from 90° to 100°.
+        azimuths = [*range(90), *range(100, 360)]
+        console.publish(
+            ray(900 + n, {"DBZH": np.full(160, 50)}, azimuth=azimuth, sweep=20)
+            for n, azimuth in enumerate(azimuths)
+            if n % 4 == 0
+        )
+        await debugger.send("Debugger.disable")
+        await once_it_shows(page, is_whole_but_for_the_loss)
+    assert len(received & set(range(90, 900))) < 810 / 2
 
 
 async def test_on_a_phone_behind_a_proxy_with_a_strange_field_and_troubles(page):

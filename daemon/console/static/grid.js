@@ -12,7 +12,7 @@ export function drawGrid(context, view) {
   ({ ppi: rings, rhi: section, time: timeline })[view.kind](context, view);
 }
 
-function rings(context, { viewport, range_km }) {
+function rings(context, { viewport, range_km, edge }) {
   const { scaleX: perKm, originX, originY } = viewport.transform;
   const origin = [originX, originY];
   const at = (bearing, pixels) => [
@@ -55,8 +55,8 @@ function rings(context, { viewport, range_km }) {
       { colour },
     );
   }
-  // The rings' labels run through the middle of what is shown, wherever that is.
-  const bearing = away < 20 ? 165 : Math.atan2(middleX - originX, originY - middleY) / RADIAN;
+  // After a pan, the rings' labels run through the middle of what is shown.
+  const bearing = away < 20 || !viewport.centre ? edge : Math.atan2(middleX - originX, originY - middleY) / RADIAN;
   for (const radius of radii) {
     label(context, small ? short(radius) : `${short(radius)} km`, at(bearing, radius * perKm), { halo: true });
   }

@@ -71,9 +71,9 @@ function runsOf(ray, name, last) {
 function spanOf(runs, { low, high }) {
   const sorted = Float32Array.from(runs.flat(), ({ value }) => value).sort();
   const stray = Math.max(Math.floor(sorted.length / 50), 3);
-  return sorted.length > 2 * stray
-    ? [Math.min(low, sorted[stray]), Math.max(high, sorted.at(-1 - stray))]
-    : [low, high];
+  if (sorted.length <= 2 * stray) return [low, high];
+  const [least, most, room] = [sorted[stray], sorted.at(-1 - stray), (high - low) / 6];
+  return [least < low ? least - room : low, most > high ? most + room : high];
 }
 
 function area(context, style, alpha, points) {

@@ -30,7 +30,7 @@ export function drawSpectra(canvas, spectra, range_km, reach_km, colours) {
       : planes.map((plane) =>
           Array.from(plane.subarray(row * bins, (row + 1) * bins), (code) => floor_db + code * step_db),
         );
-  const top_db = Math.max(20 * Math.ceil(Math.max(0, ...levels.flat()) / 20), LEAST_TOP_DB);
+  const top_db = Math.max(20 * Math.ceil((Math.max(0, ...levels.flat()) + 6) / 20), LEAST_TOP_DB);
   const down = (db) => curves.bottom - ((db - LOWEST_DB) / (top_db - LOWEST_DB)) * (curves.bottom - curves.top);
 
   for (const db of ticks(0, top_db, Math.max((curves.bottom - curves.top) / 20, 2))) {

@@ -69,7 +69,10 @@ class Ppi extends View {
     const tens = this.cropped
       ? rays.flatMap((ray) => [Math.floor, Math.ceil].map((round) => round(this.picture.along(ray) / 10)))
       : [0, 9, 18, 27];
-    const bearings = [...new Set(tens)].map((ten) => 10 * ten * RADIAN);
+    const covered = new Set(tens.map((ten) => (ten + 36) % 36));
+    const bearings = [...covered].map((ten) => 10 * ten * RADIAN);
+    // Where the rings' labels hide the least.
+    this.edge = this.cropped ? 10 * ([...covered].find((ten) => !covered.has((ten + 35) % 36)) ?? 0) - 4 : 165;
     const [east, north] = [Math.sin, Math.cos].map((part) => [
       0,
       ...bearings.map((bearing) => this.range_km * part(bearing)),

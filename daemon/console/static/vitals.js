@@ -56,7 +56,7 @@ export function troublesOf({ status, fault }) {
 }
 
 const lostOf = (status) => Object.values(status.blocks_lost).reduce((sum, each) => sum + each, 0);
-const linkOf = (status) => ["Link", ...(status.source_connected ? ["up", "good"] : ["down", "bad"])];
+const linkOf = (status) => ["Radar link", ...(status.source_connected ? ["up", "good"] : ["down", "bad"])];
 const pulsesOf = (ray) =>
   known(ray?.pulsing.mode, (mode) =>
     `${ray.pulses ? `${ray.pulses} in` : ""} ${mode.toUpperCase()} at ${ray.pulsing.pri_us.map(short).join("/")} µs`.trim(),
