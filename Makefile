@@ -1,15 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := processing config stream archive drivers chain simulation daemon cli
-DEMO ?= --seconds 40
+DEMO ?= --open --seconds 120
 
-.PHONY: demo test lint bench clean
+.PHONY: demo compile test lint bench clean
 
 demo: .venv/.runtime
 	$(BIN)/xpol demo $(DEMO)
 
-test: .venv/.dev
-	$(BIN)/python -c "import xpoldaq.daemon.service"  # Compiles the kernels once, for all the workers.
+# The modules and the kernels, once for all the tests' processes.
+compile: .venv/.dev
+	$(BIN)/python -m compileall -q $(PACKAGES)
+	$(BIN)/python -c "import xpoldaq.daemon.service"
+
+test: compile
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 # mypy needs the package's name in the path, so .typing holds a link for each folder.
@@ -31,6 +35,11 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.recovery
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.two_radars
+	$(BIN)/python -m benchmarks.throughput
+	$(BIN)/python -m benchmarks.latency
+	$(BIN)/python -m benchmarks.recording
+	$(BIN)/python -m benchmarks.crashes
+	$(BIN)/python -m benchmarks.catalogue
 
 clean:
 	rm -rf .venv .typing build dist *.egg-info
