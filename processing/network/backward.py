@@ -1,7 +1,7 @@
 """The network's backward correction for attenuation (thesis 3.7).
 
-Where a ray last meets rain that another radar sees too, the mosaic says what it should have measured. That gives
-its loss there, and eq. 3.12 carries the loss back to the radar. Unlike the forward method, that can't diverge.
+Where a ray last meets rain that another radar sees too, the mosaic says what it should have measured. That
+gives its loss there, which eq. 3.12 carries back to the radar. Unlike the forward method, it can't diverge.
 """
 
 from collections.abc import Sequence
@@ -40,8 +40,8 @@ def corrected(
 ) -> list[Tilt]:
     """The tilts with a new PIA and DBZH_CORR. Each round's reference is the merge of the round before.
 
-    RATE follows wherever it was that of Z = a·R^b, with `zr` as a and b. A ray that meets no shared rain keeps
-    the correction that it came with.
+    RATE follows wherever it was that of Z = a·R^b, with `zr` as a and b. A ray that meets no shared rain
+    keeps the correction that it came with.
     """
     for _ in range(rounds):
         reference = merge(tilts, grid, method)
@@ -52,7 +52,7 @@ def corrected(
 def backward_pia_db(
     rain_dbz: Floats, last: NDArray[np.intp], last_db: Floats, step_km: float, band: Coefficients
 ) -> Doubles:
-    """Eq. 3.12, as the two-way loss to each gate's centre, up to each ray's `last` gate, where it is `last_db`.
+    """Eq. 3.12, as the two-way loss to each gate's centre. From a ray's `last` gate on, it is `last_db`.
 
     `rain_dbz` is [ray, gate], as measured, and −inf where there is no rain. A gain is taken as no loss.
     """
@@ -125,7 +125,7 @@ def _on_map(tilt: Tilt, grid: Grid) -> list[Doubles]:
 
 
 def _last_stretch(values: Floats, usable: Mask, gates: int) -> tuple[NDArray[np.intp], Floats]:
-    """Of each ray's last `gates` usable gates: the middle one, and their mean. With under half as many, −1."""
+    """The middle and the mean of each ray's last `gates` usable gates. With under half as many, −1."""
     remaining = np.cumsum(usable[:, ::-1], axis=1, dtype=np.int32)[:, ::-1]
     count = np.minimum(remaining[:, 0], gates)
     mean = np.where(usable & (remaining <= gates), values, 0).sum(axis=1) / np.maximum(count, 1)

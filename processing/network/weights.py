@@ -15,8 +15,10 @@ from ..compiled import given, kernel, scalar, written
 from ..lanes import WIDTH, at_least, at_most, if_at_least, put, take
 from ..setup import Floats
 from .grid import Grid
+from .sharpen import sharpened
 from .view import View
 
+# The best in xpol study, which is also where the figures below were tuned.
 DEFAULT = "error"
 
 Fields = dict[str, Floats]
@@ -26,10 +28,15 @@ _FLOOR_DB = 0.4
 # The share of a gate's error that is noise, and so falls with the number of gates, at most this much.
 _NOISE_DB = 1.0
 # What the rain's own structure adds: across the beam, up to it, and while the sweep ages.
-_BEAM_DB_M, _HEIGHT_DB_M, _AGE_DB_S = 1e-3, 3e-4, 0.01
+_BEAM_DB2_M, _HEIGHT_DB_M, _AGE_DB_S = 2e-3, 3e-4, 0.01
 _BLOCKED_DB = 6.0
 # A radar this far from the rest has half its weight. Blockage and extinction only ever lower a reading.
-_BELOW_DB, _ABOVE_DB = 2.0, 4.0
+_BELOW_DB, _ABOVE_DB = 2.3, 3.0
+# In the first round, errors under this count alike.
+_ALIKE_DB = 5.0
+# A loss counts for far more than its error, which is much the same from cell to cell, and so is all that is
+# left in a basin's mean.
+_LOSS_SHARE = 0.4
 # No echo, where another radar has one, is more often blindness than fair weather.
 _NO_ECHO = 1e-3
 # Of ln R in dB of Z, for Z = a·R^1.4.
@@ -58,9 +65,9 @@ def _variance(
     for cell in range(0, len(found), WIDTH):
         stated = take(sd_db, cell) * take(sd_db, cell)
         averaged = stated - at_most(stated, _NOISE_DB**2) * (1 - 1 / take(gates, cell))
-        wide, high = take(beam_m, cell) * _BEAM_DB_M, (take(height_m, cell) - altitude_m) * _HEIGHT_DB_M
+        wide, high = take(beam_m, cell) * _BEAM_DB2_M, (take(height_m, cell) - altitude_m) * _HEIGHT_DB_M
         cut, fixed = take(blocked, cell) * _BLOCKED_DB, _FLOOR_DB**2 + (age_s * _AGE_DB_S) ** 2
-        put(found, cell, averaged + wide * wide + high * high + cut * cut + fixed)
+        put(found, cell, averaged + wide + high * high + cut * cut + fixed)
 
 
 def rate_variance(view: View, rate: Floats) -> Floats:
@@ -106,28 +113,28 @@ def mean(view: View) -> Floats:
 
 
 def quality(view: View) -> Floats:
-    """Where QIND is 0 for every radar, they count alike."""
-    return view.quality + 1e-3
+    """QIND is blind to range within 60 km, so distance counts too, and decides where QIND is 0 for all."""
+    return (view.quality + 1e-3) * idw(view)
 
 
 def error(view: View) -> Floats:
-    """The inverse of the variance, and less for a radar that stands apart from the rest."""
+    """The inverse of the variance, and less behind rain, or for a radar that stands apart from the rest."""
     assert view.variance_db2 is not None
     if view.miss_db is None:
         # The first round only finds what most radars say, so none may outvote the others.
-        return 1 / (view.variance_db2 + _BELOW_DB**2)
+        return 1 / (view.variance_db2 + _ALIKE_DB**2)
     found = np.empty_like(view.miss_db)
-    _trust(view.variance_db2.ravel(), view.miss_db.ravel(), found.ravel())
+    _trust(view.variance_db2.ravel(), view.pia_db.ravel(), view.miss_db.ravel(), found.ravel())
     return found
 
 
-@kernel(*2 * [given("float32")], written("float32"))
-def _trust(variance: Floats, miss_db: Floats, found: Floats) -> None:
+@kernel(*3 * [given("float32")], written("float32"))
+def _trust(variance: Floats, pia_db: Floats, miss_db: Floats, found: Floats) -> None:
     for cell in range(0, len(found), WIDTH):
-        miss = take(miss_db, cell)
+        miss, loss = take(miss_db, cell), take(pia_db, cell) * _LOSS_SHARE
         apart = miss * miss * if_at_least(miss, 0, _ABOVE_DB**-2, _BELOW_DB**-2)
         share = 1 / (1 + apart * apart)
-        put(found, cell, if_at_least(share, _NO_ECHO, share, _NO_ECHO) / take(variance, cell))
+        put(found, cell, if_at_least(share, _NO_ECHO, share, _NO_ECHO) / (take(variance, cell) + loss * loss))
 
 
 class Method(NamedTuple):
@@ -150,5 +157,5 @@ METHODS = {
     "max": Method(strongest, picks=True),
     "mean": Method(mean),
     "quality": Method(quality),
-    "error": Method(error, rounds=2, levels=True),
+    "error": Method(error, rounds=2, levels=True, finish=sharpened),
 }
