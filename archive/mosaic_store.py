@@ -4,12 +4,16 @@ import shutil
 from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+
+import numpy as np
 
 from ..config.archive import Archive
 from ..processing.errors import InputError
 from ..processing.network.mosaic import Mosaic
+from ..processing.setup import Floats
 from .atomic import cannot_write
 from .layout import RECORDED, file_name, free_path, safe_name
 from .mosaic import is_mosaic, read_mosaic, write_mosaic
@@ -51,6 +55,8 @@ class MosaicStore:
             self._make_room()
             day.mkdir(parents=True, exist_ok=True)
             path = free_path(day / file_name(self._hub, mosaic.time, "mosaic", ".nc"))
+            if self._settings.packed:
+                mosaic = replace(mosaic, fields={name: _rounded(each) for name, each in mosaic.fields.items()})
             # The latitudes and longitudes would be most of a dry day's files.
             write_mosaic(path, mosaic, self._provenance, places=False)
             self._days[day] = self._days.get(day, 0) + path.stat().st_size
@@ -77,6 +83,13 @@ class MosaicStore:
             with suppress(OSError):
                 for folder in (day, *day.parents[:2]):
                     folder.rmdir()
+
+
+def _rounded(values: Floats) -> Floats:
+    """To 12 significant bits. The rest is noise, and would double the file."""
+    fraction, exponent = np.frexp(values)
+    found: Floats = np.ldexp(np.rint(fraction * 4096), exponent - 12)
+    return found
 
 
 def _files(day: Path) -> list[tuple[Path, int]]:

@@ -30,12 +30,13 @@ _SILENT_S = 10.0
 
 
 class Radar:
-    """The receiving thread writes it. What other threads read is replaced whole, and never changed."""
+    """One thread writes it. What other threads read is replaced whole, and never changed."""
 
     def __init__(self, name: str, site: str, settings: Settings) -> None:
         self.name, self.site, self.run = name, site, ""
-        # The merging thread writes these two.
+        # Of the last mosaic.
         self.merged = self.off_grid = False
+        self.linked = True
         self._settings = settings
         # The hub's own [radar], [calibration] and terrain are no one site's.
         self._corrector = Corrector(
@@ -45,7 +46,8 @@ class Radar:
         self._clock, self._gatherer = Clock(), Gatherer()
         self._tilts: tuple[Tilt, ...] = ()
         self._intervals_s: deque[float] = deque(maxlen=16)
-        self._lasts_s = settings.mosaic.max_age_s
+        # When its present run began to arrive. An interval that spans a restart is an outage.
+        self._since = 0.0
         self._setup: Setup | None = None
         self._sweeps = self._missed = self._restarts = self._expected = 0
         # When the last ray came, by the monotonic clock, and what its time had to lose.
@@ -69,6 +71,7 @@ class Radar:
         if run != self.run:
             self._restarts += bool(self.run)
             self.run, self._expected = run, ray.sequence
+            self._since = time.time() if self._restarts else 0.0
             self._clock.restart()
         self._missed += max(ray.sequence - self._expected, 0)
         self._expected, self._setup, self._heard = ray.sequence + 1, ray.setup, time.monotonic()
@@ -100,10 +103,8 @@ class Radar:
         )
         tilt = replace(tilt, radar=self.name, setup=setup, start_time=min(start, end), end_time=end)
         kept = [each for each in self._tilts if _same_place(each, tilt) and self._fresh(each, end)]
-        if repeated := [each.end_time for each in kept if tilt.repeats(each)]:
+        if repeated := [each.end_time for each in kept if each.end_time >= self._since and tilt.repeats(each)]:
             self._intervals_s.append(end - max(repeated))
-            usual_s = _PATIENCE * max(self._intervals_s) + self._settings.hub.period_s
-            self._lasts_s = min(usual_s, self._settings.mosaic.max_age_s)
         # The latest, and those that suit the mosaics which are still to be made.
         period_s, kept = self._settings.hub.period_s, [*kept, tilt]
         slot = time.time() // period_s * period_s
@@ -115,7 +116,11 @@ class Radar:
         return abs(when - tilt.end_time) <= self._settings.mosaic.max_age_s
 
     def tilts_at(self, when: float) -> list[Tilt]:
-        lasts_s = self._lasts_s
+        usual_s = max(self._intervals_s, default=math.inf)
+        if self._tilts and not (self._intervals_s or self.linked):
+            # It was lost before it had repeated itself.
+            usual_s = self._tilts[-1].end_time - self._tilts[0].start_time
+        lasts_s = _PATIENCE * usual_s + self._settings.hub.period_s
         fresh = [each for each in self._tilts if self._fresh(each, when) and when - each.end_time <= lasts_s]
         return nearest_in_time(fresh, when)
 

@@ -31,8 +31,8 @@ log = structlog.get_logger()
 
 # A mosaic is megabytes, so a slow subscriber is allowed far fewer messages than on a site's stream.
 _QUEUE_MESSAGES, _LINGER_MS = 32, 3_000
-# A hub that has been held up makes the mosaics that it owes, but no more than these.
-_MOST_OWED = 5
+# A hub that has been held up makes the mosaics that it owes, unless it is further behind than this.
+_MOST_OWED_S = 180.0
 
 
 def check_hub(settings: Settings) -> None:
@@ -88,10 +88,9 @@ class Hub:
                 self._outlet.close()
                 self._context.destroy(linger=0)
                 raise
-            threads = stack.enter_context(ThreadPoolExecutor(3, "hub"))
+            threads = stack.enter_context(ThreadPoolExecutor(2, "hub"))
             parts = [
                 loop.run_in_executor(threads, self._merge_each_period, halt),
-                loop.run_in_executor(threads, self._receiver.run, halt, self._heartbeats),
                 *([loop.run_in_executor(threads, self._keeper.run, merged)] if self._keeper else []),
             ]
             parts[0].add_done_callback(lambda _: merged.set())
@@ -113,6 +112,7 @@ class Hub:
         await asyncio.gather(*parts)
 
     def _merge_each_period(self, halt: threading.Event) -> None:
+        """It also receives. ZeroMQ queues the rays during a merge, and two threads would fight for the GIL."""
         period_s, delay_s = self.settings.hub.period_s, self.settings.hub.delay_s
         delay_s = period_s / 2 if delay_s is None else delay_s
         slot = math.ceil((time.time() - delay_s) / period_s)
@@ -121,16 +121,18 @@ class Hub:
                 self._heartbeats.beat("merger")
                 self._send_status()
                 owed = math.floor((time.time() - delay_s) / period_s) - slot + 1
-                if owed < -1 or owed > _MOST_OWED:
+                if owed < -1 or owed > max(_MOST_OWED_S / period_s, 2):
                     log.warning("the hub was held up, or its clock was set", mosaics_missed=max(owed - 1, 0))
                     self._missed, slot = self._missed + max(owed - 1, 0) * bool(self.latest), slot + owed - 1
                 elif owed > 0:
+                    self._receiver.receive(0)
                     self._merge(round(slot * period_s, 3), delay_s)
                     slot += 1
                 else:
-                    halt.wait(min(slot * period_s + delay_s - time.time(), 0.25))
+                    self._receiver.receive(min(slot * period_s + delay_s - time.time(), 0.1))
         finally:
             self._heartbeats.retire("merger")
+            self._receiver.close()
             self._outlet.close()
 
     def _merge(self, when: float, delay_s: float) -> None:

@@ -1,8 +1,7 @@
-"""The links to the sites, and the thread that reads them."""
+"""The links to the sites, and reading them."""
 
 import math
 import re
-import threading
 import time
 
 import structlog
@@ -19,7 +18,6 @@ from ...processing.values import Ray
 from ...stream.mosaics import SiteStatus
 from ...stream.sockets import Keys, connect, keys_from, subscriber_socket
 from ...stream.wire import WireError, decode
-from ..supervision import Heartbeats
 from .radar import Radar
 
 log = structlog.get_logger()
@@ -27,7 +25,7 @@ log = structlog.get_logger()
 _SITE = re.compile(r"(?P<url>tcp://[^\s?/]+:\d{1,5}|ipc://[^?]+?)/?(\?key=(?P<key>.+))?", re.IGNORECASE)
 # A site sends its status each second. After this long without, the link is made anew, since ZeroMQ gives
 # up on a peer that has refused it.
-_REOPEN_S = 10.0
+_REOPEN_S, _TEND_EVERY_S = 10.0, 0.1
 _REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 _REFUSALS |= zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 # So that one busy site doesn't keep the others waiting.
@@ -84,10 +82,12 @@ class Site:
                 log.info("connected", site=self.url)
             elif was != (self._connected, self._refused):
                 log.warning("no link to a site", site=self.url, reason=self.status().trouble)
-        if time.monotonic() - max(self.heard, self._opened) > _REOPEN_S:
+        if time.monotonic() - max(self.heard, self._opened) > _REOPEN_S and not self.socket.poll(0):
             self.close()
             self._connected = False
             self._open()
+        for radar in self.radars.values():
+            radar.linked = self._connected
 
     def status(self) -> SiteStatus:
         trouble = self.fault or None
@@ -111,24 +111,23 @@ class Receiver:
         self._settings = settings
         self.sites = [Site(context, url, keys) for url, keys in site_addresses(settings.hub).items()]
         self.radars: tuple[Radar, ...] = ()
+        self._tended = 0.0
 
-    def run(self, stop: threading.Event, heartbeats: Heartbeats) -> None:
-        tended = 0.0
-        try:
-            while not stop.is_set():
-                heartbeats.beat("receiver")
-                ready = dict(zmq.zmq_poll([(site.socket, zmq.POLLIN) for site in self.sites], 100))
-                for site in self.sites:
-                    if site.socket in ready:
-                        self._drain(site)
-                if time.monotonic() - tended > 0.1:
-                    tended = time.monotonic()
-                    for site in self.sites:
-                        site.tend()
-        finally:
-            heartbeats.retire("receiver")
+    def receive(self, wait_s: float) -> None:
+        """Wait for messages up to that long, and take some from each site that has them."""
+        polled = [(site.socket, zmq.POLLIN) for site in self.sites]
+        ready = dict(zmq.zmq_poll(polled, math.ceil(max(wait_s, 0) * 1000)))
+        for site in self.sites:
+            if site.socket in ready:
+                self._drain(site)
+        if time.monotonic() - self._tended > _TEND_EVERY_S:
+            self._tended = time.monotonic()
             for site in self.sites:
-                site.close()
+                site.tend()
+
+    def close(self) -> None:
+        for site in self.sites:
+            site.close()
 
     def _drain(self, site: Site) -> None:
         for _ in range(_AT_A_TIME):

@@ -18,6 +18,7 @@ EARTH = pyproj.Geod(ellps="WGS84")
 # A grid whose spacing is left open takes the finest of these that keeps it within _USUAL_SIDE cells a side.
 _SPACINGS_M = (100.0, 250.0, 500.0, 1_000.0, 2_000.0, 5_000.0)
 _USUAL_SIDE = 1_000
+_FINE_RANGE_M = 25_000.0
 
 # A radar's latitude, longitude and range in metres.
 Circle = tuple[float, float, float]
@@ -65,7 +66,10 @@ class Grid(Struct, frozen=True):
         if not np.isfinite(boxes).all():
             raise InputError(f"the radars lie outside what {crs!r} can map; change mosaic.crs")
         bounds = np.r_[boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)]
-        spacing_m = spacing_m or _usual_spacing_m(bounds.tolist())
+        if spacing_m is None:
+            # Over most of a long range, the finest cells would be far narrower than the beam.
+            far = min(circle[2] for circle in circles) > _FINE_RANGE_M
+            spacing_m = max(_usual_spacing_m(bounds.tolist()), _SPACINGS_M[far])
         cells = np.r_[np.floor(bounds[:2] / spacing_m + 1e-3), np.ceil(bounds[2:] / spacing_m - 1e-3)]
         return cls.within(crs, (cells * spacing_m).tolist(), spacing_m)
 

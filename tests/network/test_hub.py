@@ -30,7 +30,6 @@ NAMES = [f"radar {index}" for index in range(4)]
 @pytest.fixture(autouse=True)
 def _patient(monkeypatch, logs):
     """A loaded machine may hold the hub up for many of these short periods."""
-    monkeypatch.setattr("xpoldaq.daemon.hub.service._MOST_OWED", 1_000)
     monkeypatch.setattr("xpoldaq.daemon.hub.service._QUEUE_MESSAGES", 1_000)
     monkeypatch.setattr("xpoldaq.daemon.hub.keeper._WAITING", 1_000)
 
@@ -79,7 +78,7 @@ async def test_no_mosaic_is_missed_while_one_of_four_sites_dies_and_returns(tmp_
     shape = header["grid"]["rows"], header["grid"]["columns"]
     np.testing.assert_array_equal(np.frombuffer(frames[0], "u1").reshape(shape), last.status)
     rate = np.frombuffer(frames[2 + header["fields"].index("RATE")], "<f4").reshape(shape)
-    np.testing.assert_array_equal(rate, last["RATE"])
+    np.testing.assert_allclose(rate, last["RATE"], rtol=2.5e-4)
 
     families = list(text_string_to_metric_families(text))
     found = {

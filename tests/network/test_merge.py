@@ -269,7 +269,7 @@ def test_with_one_radar_blocked_and_one_3_db_off_the_default_beats_the_best_rada
 
 
 def test_a_network_across_the_date_line_gets_a_small_grid():
-    grid = Grid.covering([(-17, 179.9, 30e3), (-17, -179.9, 30e3)])
+    grid = Grid.covering([(-17, 179.9, 20e3), (-17, -179.9, 20e3)])
     assert (grid.spacing_m, grid.cell_of(-17, 180)) == (100, (grid.rows // 2, grid.columns // 2))
     with pytest.raises(InputError, match="past the limit"):
         Grid.covering([(0, 0, 100e3)], 10)

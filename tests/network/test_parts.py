@@ -123,8 +123,8 @@ def test_the_grid_grows_by_whole_cells_for_a_new_radar_but_not_for_a_lost_one(lo
     area.take_in([first, (41.71, -91.5, 40e3), lost])
     small = area.grid
     area.take_in([first, second])
-    assert (small.spacing_m, small.columns) == (100, 800)
-    assert (area.grid.crs, area.grid.west_m, area.grid.columns) == (small.crs, small.west_m, 1_217)
+    assert (small.spacing_m, small.columns) == (250, 320)
+    assert (area.grid.crs, area.grid.west_m, area.grid.columns) == (small.crs, small.west_m, 487)
     assert sum("far off the grid" in each["event"] for each in logs) == 1
 
 
