@@ -11,8 +11,6 @@ from pathlib import Path
 import netCDF4
 
 from tests.command import Commands
-from tests.in_process import said
-from tests.rainfall import agger
 from xpoldaq.archive.gauges.dialect import Dialect
 from xpoldaq.archive.gauges.tables import read_gauges
 from xpoldaq.archive.layout import file_name, place_of
@@ -21,11 +19,13 @@ DATA = Path(__file__).parents[2] / "shared" / "data"
 OUTLINE = DATA / "terrain/agger_merge.shp"
 
 
-def against_wradlib(folder):
+def against_wradlib():
+    from tests.rainfall import agger
+
     for name in ("stratiform", "convective"):
-        sweep = folder / f"{name}.nc"
-        said("process", DATA / f"sweeps/boxpol-{name}.mvol", "-o", sweep)
-        ours, theirs = agger.by_xpol(sweep, OUTLINE), agger.by_wradlib(sweep, OUTLINE)
+        sweep = DATA / f"sweeps/boxpol-{name}.mvol"
+        ours = [*agger.by_xpol(sweep, OUTLINE)[0], *agger.by_xpol(sweep, OUTLINE, "--merge")[0]]
+        theirs = agger.by_wradlib(sweep, OUTLINE)
         off = ours / theirs - 1
         print(
             f"{name}: {ours[-1]:.3f} mm/h against wradlib's {theirs[-1]:.3f}, {off[-1]:+.2%}; "
@@ -73,7 +73,7 @@ def main():
         sweep = folder / "sweep.nc"
         Commands(folder).run("process", DATA / "sweeps/boxpol-convective.mvol", "-o", sweep)
         longer_periods(folder, sweep)
-        against_wradlib(folder)
+        against_wradlib()
         reading_gauges(folder)
 
 

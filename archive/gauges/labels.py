@@ -27,10 +27,10 @@ _PARTS = {
     "month": "month|mon?|monat|mois|mes",
     "day": "day|dd|dy|tag|jour|dia",
     "yday": "doy|yday|j ?day|julian ?day|day of year",
-    "hour": "hour|hr|hh|stunde|heure|hora",
+    "hour": "hour|hr|hh|stunde|heure|hora|ora|uur",
     "minute": "minute|min|mi|mn",
     "second": "second|sec|ss",
-    "clock": "time|hh ?mm|hr ?mn|hour minute|zeit|uhrzeit",
+    "clock": "time|hh ?mm|hr ?mn|hour minute|zeit|uhrzeit|tijd",
 }
 
 
@@ -53,6 +53,13 @@ def end_of_interval(label: str) -> str | None:
     if _has(r"start\w*|begin\w*|from|von|debut|inicio", label):
         return "start"
     return "end" if _has("end|ende|ending|to|until|bis|fin", label) else None
+
+
+def date_order_in(label: str) -> str | None:
+    """From a pattern such as DD/MM/YYYY."""
+    found = re.search(r"\b([dmy])\1*[-/.]([dmy])\2*[-/.]([dmy])\3*\b", label[:300].lower())
+    order = "".join(found.groups()) if found else None
+    return order if order in ("dmy", "mdy", "ymd") else None
 
 
 def of_rain(label: str) -> bool:
@@ -141,7 +148,9 @@ def gauge_in(label: str) -> str:
     kept = [
         part + after
         for part, after in zip(parts[::2], [*parts[1::2], ""], strict=True)
-        if not re.fullmatch(rf"(({common}) ?)+", words(part)[:24]) or len(part) == 1
+        if not re.fullmatch(rf"(({common}) ?)+", words(part)[:24])
+        or len(part) == 1
+        or re.fullmatch(r"(?i)rain\d+", part)
     ]
     return "".join(kept).strip(" _,:/-")
 

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from ...processing.errors import InputError
 from . import labels
-from .numbers import is_number
 from .stamps import DAY_S, from_count, has_clock, is_clock, is_date
 from .table import Row, words
 
@@ -182,8 +181,11 @@ def _clocks(table: Layout) -> list[Clock]:
         ]
     times = [column for column in every if mostly(column, is_clock)]
     times = times or [
-        parts[part] for part in ("clock", "hour") if part in parts and mostly(parts[part], is_number)
+        parts[part]
+        for part in ("clock", "hour")
+        if part in parts and mostly(parts[part], lambda cell: not is_date(cell))
     ]
+    times = [column for column in times if column not in dates]
     found = []
     for column in dates:
         timed = any(has_clock(_written(row.at(column))) for row in head)

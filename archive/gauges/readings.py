@@ -49,6 +49,9 @@ def _runs(time: Doubles, values: Doubles, hinted: bool) -> bool | None:
     first, after = np.flatnonzero(np.diff(np.pad(holds, 1))).reshape(-1, 2).T
     rests = ((time[after] - time[first] > _STEADY_S) & (after - first >= 5)).any()
     if not falls:
+        if rises >= 3 and _one_size(change) and not is_even(time, 0.5):
+            # A row for each tip.
+            return True
         if rises >= (2 if hinted else 3) and len(values) >= _TELLING_ROWS / (1 + hinted):
             return True
         likely = rises >= (2 if hinted else 4) or (

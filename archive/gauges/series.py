@@ -44,7 +44,7 @@ class Series:
             return _NOTHING, "no values"
         unit = self._unit()
         values = values * (UNITS.get(unit) or self.dialect.tip_mm or 1.0)
-        time, absurd = self.times[-1], 0
+        time, absurd = self.times[0], 0
         kind = "rates" if "/" in unit else self._kind(time[order], values[order])
         if kind == "events":
             record = readings.of_events(time[order], values[order])

@@ -38,9 +38,10 @@ def read_gauges(path: Path, dialect: Dialect, known: Collection[str] = ()) -> li
     table = find_layout(path, read_rows(path, dialect.encoding))
     columns = find_columns(path, table, dialect, known)
     rows, texts = _dated_rows(path, table, columns)
-    with _blaming(path, rows):
-        stamps = [read_stamps(each, dialect.date_order) for each in texts]
     heading, above = " ".join(table.labels[column] for column in table.clocks[0].columns), table.lines_above
+    order = settled(path, labels.date_order_in(heading), dialect.date_order, "--date-order")
+    with _blaming(path, rows):
+        stamps = [read_stamps(each, order) for each in texts]
     zone = settled(path, labels.zone_in(heading) or labels.zone_above(above), dialect.zone, "--gauge-zone")
     dialect = replace(dialect, stamp=settled(path, labels.end_of_interval(heading), dialect.stamp, "--stamp"))
     unit_above, gauges = labels.unit_above(above), []

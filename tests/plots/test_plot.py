@@ -113,8 +113,8 @@ def test_flags_and_what_is_dry_or_unknown(tmp_path, draw):
 
 def test_text_stays_text_and_every_format_is_light(tmp_path):
     path = sweep_file(tmp_path / "a.nc", NOON, 5, name=r"$\bad{$ <b>&")
-    said("plot", path, "-o", tmp_path / "a.SVG", "--dpi", 50)
-    said("plot", path, "-o", tmp_path / "a.pdf", "--dpi", 50, "--title", r"5$ \x $^")
+    said("plot", path, "-o", tmp_path / "a.SVG", "--dpi", 30)
+    said("plot", path, "-o", tmp_path / "a.pdf", "--dpi", 30, "--title", r"5$ \x $^")
     svg, pdf = (tmp_path / "a.SVG").read_text(), (tmp_path / "a.pdf").read_bytes()
     assert r"$\bad{$ &lt;b&gt;&amp;" in svg
     assert svg.count("<path") < 300

@@ -10,7 +10,6 @@ import pyproj
 import pytest
 import shapely
 
-from tests.in_process import said
 from xpoldaq.archive.basins import read_basins
 from xpoldaq.processing.errors import InputError
 
@@ -94,12 +93,10 @@ def test_the_extra_is_named(shapefile, monkeypatch):
         read_basins(shapefile)
 
 
-def test_the_agger_agrees_with_wradlib(data, tmp_path):
+def test_the_agger_agrees_with_wradlib(data):
     from tests.rainfall import agger
 
-    sweep, outline = tmp_path / "boxpol.nc", data / "terrain/agger_merge.shp"
-    said("process", data / "sweeps/boxpol-convective.mvol", "-o", sweep)
-    ours, theirs = agger.by_xpol(sweep, outline), agger.by_wradlib(sweep, outline)
-    assert len(ours) == 14
+    sweep, outline = data / "sweeps/boxpol-convective.mvol", data / "terrain/agger_merge.shp"
+    (ours, areas), theirs = agger.by_xpol(sweep, outline), agger.by_wradlib(sweep, outline)
     assert theirs.min() > 0.3
-    assert ours == pytest.approx(theirs, rel=0.02)
+    assert [*ours, np.average(ours, weights=areas)] == pytest.approx(theirs, rel=0.02)

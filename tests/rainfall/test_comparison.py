@@ -50,7 +50,7 @@ def command(folder, table, *more):
 
 def test_scores(folder, tmp_path):
     words = command(folder, folder / "rain.csv", "--unit", "mm", "--gauge-zone", "America/Chicago")
-    found = answer(*words, "--step", "10min", "--plot", tmp_path / "gauges.pdf")
+    found = answer(*words, "--step", "10min", "--plot", tmp_path / "gauges.svg")
     east, west, away = found["gauges"]
     assert [step["radar_mm"] for step in east["series"]] == pytest.approx(RADAR_MM, abs=1e-4)
     gauge, radar = np.array([1.5, 5, 1, 4.5, 5, 1, 4.5]), np.array([1, 4, 2, 3, 2, 1, 1.5])
@@ -66,7 +66,7 @@ def test_scores(folder, tmp_path):
     assert (west["name"], west["coverage"], west["radar_coverage"]) == ("007", pytest.approx(5 / 6), 1)
     assert (away["steps"], away["radar_mm"], away["gauge_coverage"]) == (0, None, 1)
     assert found["left_out"] == ["gauges with no position: new"]
-    assert (tmp_path / "gauges.pdf").read_bytes().startswith(b"%PDF")
+    assert (tmp_path / "gauges.svg").read_text().count("Müller $x^$") == 2
     # No reading is divided, however the steps fall.
     rows = [
         row.split(",") for row in said(*words, "--step", "25min", "--csv").splitlines() if "Müller" in row

@@ -80,6 +80,7 @@ FORMS = {
         "Date,Time,Precip_in\n" + lines("{t:%-m/%-d/%Y,%-I:%M %p},{inch}", -5),
         {"zone": CHICAGO},
     ),
+    "French": ("Date;Heure (UTC);Pluie (mm)\n" + lines("{t:%d mai %Y;%Hh%M};{comma}"), {}),
     "rates": ("time,intensity [mm/h]\n" + lines(ISO + ",{rate}"), {}),
     "units under the headings": ("time,rain\nUTC,mm\n" + lines("{t:%Y/%m/%d %H:%M},{mm}"), {}),
     "all said above": (
@@ -227,6 +228,7 @@ def test_day_and_month_are_never_guessed(read):
     with pytest.raises(InputError, match=r"line 2: '05/06/2024' could be 5 June or 6 May; give --date-order"):
         read(content)
     assert read(content, date_order="mdy")[0].record.between(HOURS - 11 * 86400) == pytest.approx(HOURLY_MM)
+    assert read(content.replace("time", "time (MM/DD/YYYY)"))[0].record.start[0] == HOURS[0] - 11 * 86400
     assert read(content, date_order="dmy")[0].record.start[0] == HOURS[0] + 19 * 86400
 
 
