@@ -57,6 +57,7 @@ export class Fields {
   /** From the newest ray's setup. */
   update(setup) {
     this.names = setup?.fields ?? [];
+    this.mode = setup?.pulsing.mode;
     this.units = new Map(Object.entries(setup?.units ?? {}));
     this.unavailable = new Map(Object.entries(setup?.unavailable ?? {}));
   }

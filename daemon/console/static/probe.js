@@ -109,7 +109,8 @@ export class Probe {
     const reason = this.fields.unavailable.get("spectra");
     const [canvas, note] = [part("spectrum"), part("no-spectrum")];
     let text = [];
-    if (!areOn)
+    if (!areOn && this.fields.mode === "dpp") text = ["There are none in DPP, whose pulses are not evenly spaced."];
+    else if (!areOn)
       text = [
         "Spectra are off. With I/Q as the source, set ",
         element("code", {}, "spectra.enabled = true"),
