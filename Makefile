@@ -40,6 +40,7 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.recording
 	$(BIN)/python -m benchmarks.crashes
 	$(BIN)/python -m benchmarks.catalogue
+	$(BIN)/python -m benchmarks.console_cost
 
 clean:
 	rm -rf .venv .typing build dist *.egg-info

@@ -59,6 +59,9 @@ def test_the_units_filters_allow_all_that_the_service_does(tool, tmp_path):
     subprocess.run([tool("strace"), "-f", "-o", tmp_path / "trace", *demo], check=True, capture_output=True)
     trace = (tmp_path / "trace").read_text()
     used = set(re.findall(r"^\d+ +(\w+)\(", trace, re.MULTILINE))
+    if os.geteuid() == 0:
+        # SQLite gives its journal to the database's owner only as root, which the unit's user is not.
+        used.discard("fchown")
     assert ("bind" in used, used - allowed) == (True, set())
     assert set(re.findall(r"socket\((AF_\w+)", trace)) <= set(
         re.search("RestrictAddressFamilies=(.*)", unit)[1].split()
