@@ -56,7 +56,9 @@ class MosaicStore:
             day.mkdir(parents=True, exist_ok=True)
             path = free_path(day / file_name(self._hub, mosaic.time, "mosaic", ".nc"))
             if self._settings.packed:
-                mosaic = replace(mosaic, fields={name: _rounded(each) for name, each in mosaic.fields.items()})
+                mosaic = replace(
+                    mosaic, fields={name: _rounded(each) for name, each in mosaic.fields.items()}
+                )
             # The latitudes and longitudes would be most of a dry day's files.
             write_mosaic(path, mosaic, self._provenance, places=False)
             self._days[day] = self._days.get(day, 0) + path.stat().st_size

@@ -103,7 +103,9 @@ class Radar:
         )
         tilt = replace(tilt, radar=self.name, setup=setup, start_time=min(start, end), end_time=end)
         kept = [each for each in self._tilts if _same_place(each, tilt) and self._fresh(each, end)]
-        if repeated := [each.end_time for each in kept if each.end_time >= self._since and tilt.repeats(each)]:
+        if repeated := [
+            each.end_time for each in kept if each.end_time >= self._since and tilt.repeats(each)
+        ]:
             self._intervals_s.append(end - max(repeated))
         # The latest, and those that suit the mosaics which are still to be made.
         period_s, kept = self._settings.hub.period_s, [*kept, tilt]

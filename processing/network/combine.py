@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import given, kernel, scalar, written
-from ..lanes import WIDTH, at_least, if_at_least, load, padded, put, sqrt, store, take
+from ..lanes import WIDTH, at_least, if_at_least, load, padded, put, spread, sqrt, store, take
 from ..setup import Floats
 from .footprint import Window
 
@@ -60,7 +60,6 @@ class Combiner:
                 if top < start + band and top + len(value) > start:
                     _add_with_error(value, weight, variance, top - start, left, sums)
             _finish(sums, mean[start : start + band], error[start : start + band])
-            sums.fill(0)
         return mean, error
 
 
@@ -102,8 +101,9 @@ def _add_with_error(
             store(sums, first + _SCATTER, there, load(sums, first + _SCATTER, there) + scatter)
 
 
-@kernel(given("float32", 2), *2 * [written("float32", 2)])
+@kernel(*3 * [written("float32", 2)])
 def _finish(sums: Floats, mean: Floats, error: Floats) -> None:
+    """It leaves the sums at 0."""
     for row in range(len(mean)):
         first, means, errors = row * 6, mean[row], error[row]
         for cell in range(0, len(means), WIDTH):
@@ -116,3 +116,5 @@ def _finish(sums: Floats, mean: Floats, error: Floats) -> None:
             unshared = if_at_least(excess, 0, excess * (1 - pairs * scale * scale), 0)
             put(means, cell, if_at_least(scale, 0, load(sums, first + _MEAN, cell), np.nan))
             put(errors, cell, sqrt(load(sums, first + _OWN, cell) * scale * scale + unshared))
+            for part in range(6):
+                store(sums, first + part, cell, spread(0.0))

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..statistics import Doubles
 from .grid import Grid
-from .view import View, is_reflectivity
+from .other_fields import is_reflectivity
+from .view import View
 
 # Rain that is fit to compare, behind no more than this loss.
 _RAIN_DBZ, _MOST_LOSS_DB, _MOST_BLOCKED = (15.0, 50.0), 6.0, 0.1
 _BLOCKED_DB = 5.0
-_SAMPLES_A_SIDE, _LEAST_SAMPLES, _ROUNDS = 32, 20, 8
+_SAMPLES_A_SIDE, _LEAST_SAMPLES, _ROUNDS = 28, 20, 6
 # Good radars differ by the first. From the second on, a bias is taken out whole.
 _HARMLESS_DB, _CERTAIN_DB = 0.75, 1.5
 # Two radars that differ can't tell which is right.
@@ -99,6 +100,6 @@ class _Samples:
             for index in np.flatnonzero(known).tolist():
                 start, count = spans[index]
                 # Short of the whole step, or two radars that see only each other would swap places for ever.
-                found[index] += 0.7 * np.partition(miss[start : start + count], count // 2)[count // 2]
+                found[index] += 0.75 * np.partition(miss[start : start + count], count // 2)[count // 2]
         found -= np.median(found[known])
         return found * known

@@ -16,7 +16,6 @@ from ..lanes import (
     WIDTH,
     at_least,
     at_most,
-    fabs,
     if_at_least,
     imag,
     load,
@@ -28,10 +27,11 @@ from ..lanes import (
     take,
 )
 from ..setup import Complexes, Floats
+from ..statistics import Doubles
 from .footprint import BEARINGS, Footprint
 from .tilt import Tilt
+from .workspace import workspace
 
-_BEARINGS_DEG = (np.arange(BEARINGS) + 0.5) * (360 / BEARINGS)
 # Cells whose gates are fetched in one go.
 _BATCH = 256
 
@@ -47,29 +47,23 @@ class Resampler:
         ray_m = np.maximum(setup.range_m, 2 * footprint.cell_m) * math.radians(tilt.step_deg)
         self._widths = np.clip(footprint.cell_m / ray_m, 1, rows).astype(np.float32)
         # Each bearing as a row, whole at a row's middle.
-        knots = np.column_stack([tilt.edges_deg[:-1], tilt.azimuth_deg]).ravel()
-        turns = np.concatenate([knots - 360, knots, knots + 360])
-        row = np.interp(_BEARINGS_DEG, turns, np.arange(len(turns)) / 2 - 0.5 - rows).astype(np.float32)
-        row[row < 0] += rows
-        row[row >= rows] -= rows
-        self._rows = np.minimum(row, np.float32(rows * (1 - 1e-6)))
-        self._nearest = np.empty(footprint.gate.size, np.uint32)
+        self._rows = np.empty(BEARINGS, np.float32)
+        _number_rows(
+            np.append(np.column_stack([tilt.edges_deg[:-1], tilt.azimuth_deg]), tilt.edges_deg[-1]),
+            self._rows,
+        )
 
-    def means(self, known: Floats, first: Floats, second: Floats) -> tuple[Floats, Floats]:
-        """Of two planes that are 0 where `known` is, and not 1. NaN unless half of the cell is known."""
+    def means(self, known: Floats, first: Floats, second: Floats, found: Floats) -> None:
+        """Of two planes that are 0 wherever `known` is 0 and not 1.
+
+        The first two rows of `found` get them, with NaN unless half of the cell is known. The third gets the
+        index of the gate over each cell's centre, as uint32.
+        """
         (rows, gates), place = self._polar, self._footprint
-        smooth = np.empty((rows + 1, padded(gates + 1)), np.complex64)
-        _average(known, first, second, self._taps, self._widths, smooth)
-        found = np.empty(place.gate.shape, np.float32), np.empty(place.gate.shape, np.float32)
+        smooth = workspace("pairs", rows + 1, 2 * padded(gates + 1))
+        _average(known, first, second, self._taps, self._widths, smooth.view(np.complex64))
         where = place.bearing.ravel(), place.gate.ravel(), self._rows, gates
-        _interpolate(smooth.view(np.uint64), *where, found[0].ravel(), found[1].ravel(), self._nearest)
-        return found
-
-    def nearest(self, plane: Floats, usual: float) -> Floats:
-        """After `means`: the gate over each cell's centre, not below 0, or `usual` if it has no value."""
-        found = np.empty(self._footprint.gate.shape, np.float32)
-        _gather(plane.ravel(), usual, self._nearest, found.ravel())
-        return found
+        _interpolate(smooth.view(np.uint64), *where, found[0], found[1], found[2].view(np.uint32))
 
     def of_rows(self, values: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """What holds for the row over each cell's centre."""
@@ -83,6 +77,18 @@ def _box(width: float) -> Floats:
     reach = math.ceil(width / 2 - 0.5)
     found: Floats = (np.clip(width / 2 + 0.5 - abs(np.arange(-reach, reach + 1)), 0, 1) / width).astype("f4")
     return found
+
+
+@kernel(given("float64"), written("float32"))
+def _number_rows(knots_deg: Doubles, found: Floats) -> None:
+    """The knots are the rows' edges and middles in turn, once round the circle."""
+    rows = len(knots_deg) // 2
+    found[:] = 0
+    for knot in range(2 * rows):
+        start, end = knots_deg[knot] * (BEARINGS / 360) - 0.5, knots_deg[knot + 1] * (BEARINGS / 360) - 0.5
+        first, slope = (knot - 1) / 2 if knot else rows - 0.5, 0.5 / (end - start)
+        for bearing in range(math.ceil(start), math.ceil(end)):
+            found[bearing % BEARINGS] = min(first + (bearing - start) * slope, rows * (1 - 1e-6))
 
 
 @helper
@@ -190,14 +196,3 @@ def _interpolate(
             scale = if_at_least(total, 0.5, 1 / total, np.nan)
             put(first, start + cell, (a[1] + b[1] + c[1] + d[1]) * scale)
             put(second, start + cell, (a[2] + b[2] + c[2] + d[2]) * scale)
-
-
-@kernel(given("float32"), scalar("float32"), given("uint32"), written("float32"))
-def _gather(plane: Floats, usual: float, index: NDArray[np.uint32], found: Floats) -> None:
-    # The copy also brings the plane into the cache, which makes the lookups four times as fast.
-    sound = np.empty_like(plane)
-    for gate in range(0, len(plane), WIDTH):
-        value = take(plane, gate)
-        put(sound, gate, if_at_least(1e4, fabs(value), at_least(value, 0), usual))
-    for cell in range(len(found)):
-        found[cell] = sound[index[cell]]

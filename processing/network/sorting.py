@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from ..compiled import given, kernel, written
 from ..flags import Flag
+from ..lanes import WIDTH, decibels, put, take
+from ..products.drop_size import NEPERS_PER_DB
 from ..setup import Floats
 from .mosaic import Status
 
@@ -18,6 +20,7 @@ _MOST_DBZ, _MOST_MM_H = 150.0, 1e4
 _BLIND_SHARE = 0.9
 # An interpolated trace of an echo, at its edge, is none.
 _FAINTEST_Z = 1e-4
+_BATCH = 2_048
 
 
 @kernel(*4 * [given("float32", 2)], given("boolean"), *3 * [written("float32", 2)])
@@ -31,7 +34,10 @@ def sort_gates(
     seen: Floats,
     rain: Floats,
 ) -> None:
-    """Power and rain become 0 but in weather that is seen. A field that the radar lacks has no gates."""
+    """Power is given as its logarithm. It and rain are none but in weather that is seen.
+
+    A field that the radar lacks has no gates.
+    """
     zeros, ones = np.zeros(dbz.shape[1], np.float32), np.ones(dbz.shape[1], np.float32)
     zero, single = np.float32(0), np.float32
     for row in range(len(dbz)):
@@ -48,16 +54,22 @@ def sort_gates(
             clear &= (not shares[gate] > single(_BLIND_SHARE)) & (not level > single(_MOST_DBZ))
             weather = (fall > zero) | ((level >= single(_RAIN_DBZ)) & (bits & _NON_WEATHER == 0))
             sights[gate] = clear
-            powers[gate] = powers[gate] if clear & weather & (level > single(-_MOST_DBZ)) else zero
+            echo = clear & weather & (level > single(-_MOST_DBZ))
+            powers[gate] = level * single(NEPERS_PER_DB) if echo else single(-np.inf)
             rains[gate] = fall if clear else zero
 
 
 @kernel(given("float32"), *2 * [written("float32")], written("uint8"))
 def sort_cells(gate: Floats, power: Floats, rain: Floats, status: NDArray[np.uint8]) -> None:
-    """Power comes as NaN where it is unseen, and leaves as NaN unless there is echo."""
+    """Power comes as NaN where it is unseen. It leaves as dBZ, and NaN unless there is echo."""
     missing, zero = np.float32(np.nan), np.float32(0)
-    for cell in range(len(gate)):
-        seen, echo = power[cell] >= zero, power[cell] >= np.float32(_FAINTEST_Z)
-        status[cell] = _ECHO if echo else _DRY if seen else _UNSEEN if gate[cell] >= zero else _OUTSIDE
-        power[cell] = power[cell] if echo else missing
-        rain[cell] = rain[cell] if echo else zero if seen else missing
+    for start in range(0, len(gate), _BATCH):
+        part = slice(start, start + _BATCH)
+        gates, powers, rains, found = gate[part], power[part], rain[part], status[part]
+        for cell in range(len(gates)):
+            seen, echo = powers[cell] >= zero, powers[cell] >= np.float32(_FAINTEST_Z)
+            found[cell] = _ECHO if echo else _DRY if seen else _UNSEEN if gates[cell] >= zero else _OUTSIDE
+            powers[cell] = powers[cell] if echo else missing
+            rains[cell] = rains[cell] if echo else zero if seen else missing
+        for cell in range(0, len(gates), WIDTH):
+            put(powers, cell, decibels(take(powers, cell)))

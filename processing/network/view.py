@@ -1,6 +1,5 @@
 """A View: one radar's sweeps on the grid, with all that a merge may judge them by."""
 
-import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -8,27 +7,28 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fields import FIELDS
 from ..setup import Floats
+from . import circumstances
 from .footprint import Footprint, Window, footprint
 from .grid import Grid
 from .mosaic import Source, Status
+from .other_fields import is_reflectivity as is_reflectivity
+from .other_fields import other_field
 from .resample import Resampler
 from .sorting import sort_cells, sort_gates
 from .tilt import Tilt
+from .workspace import workspace
 
 # With more of the beam blocked, a higher tilt is better.
 _BLOCKED_SHARE = 0.5
-# For gates without these.
-_USUAL = {"PIA": 0.0, "QIND": 1.0, "CBB": 0.0, "sd_db": 1.0, "rate_share": 0.4}
-_PER_DB, _NAN = np.float32(math.log(10) / 10), np.float32("nan")
+_NAN = np.float32("nan")
 
 
 @dataclass(frozen=True, eq=False)
 class View:
     """Each array covers `window` of the grid: `whole[view.window]` has its shape. None may be changed.
 
-    All but the fields and `miss_db` are finite everywhere. A property is worked out when first read.
+    All but the fields and `miss_db` are finite everywhere.
     """
 
     source: Source
@@ -133,80 +133,38 @@ def _filled(low: View, high: View, better: NDArray[np.bool_]) -> View:
 
 
 def _single(tilt: Tilt, place: Footprint, names: Collection[str]) -> View:
-    planes, cells = tilt.fields, Resampler(tilt, place)
+    planes, cells, gate = tilt.fields, Resampler(tilt, place), place.gate
     lead = "DBZH_CORR" if "DBZH_CORR" in planes else "DBZH"
-    absent = np.zeros((len(planes[lead]), 0), np.float32)
-    power, seen, rate = _linear(planes[lead]), np.empty_like(planes[lead]), np.empty_like(planes[lead])
+    polar, absent = workspace("gates", 5, *planes[lead].shape), np.zeros((len(tilt.measured), 0), np.float32)
+    seen, power, rate = polar[:3]
     known = (planes.get(name, absent) for name in ("RATE", "FLAGS", "CBB"))
     sort_gates(planes[lead], *known, tilt.measured, power, seen, rate)
+    # One block, for the sake of huge pages.
+    block = np.empty((3 + len(circumstances.NAMES), gate.size), np.float32)
+    cells.means(seen, np.exp(power, out=power), rate, block)
+    nearest = block[2].view(np.uint32)
+    circumstances.gather(planes, lead, nearest, block[3:])
+    dbz, rain, _, *judged = (each.reshape(gate.shape) for each in block)
 
-    (dbz, rain), gate = cells.means(seen, power, rate), place.gate
     if not tilt.scanned.all():
         unscanned = ~cells.of_rows(tilt.scanned)
         dbz[unscanned], gate = _NAN, np.where(unscanned, np.float32(-1), gate)
     status = np.empty(gate.shape, np.uint8)
-    sort_cells(gate.ravel(), dbz.ravel(), rain.ravel(), status.ravel())
-    fields = {lead: _decibels(dbz)} | ({"RATE": rain} if "RATE" in planes else {})
+    sort_cells(gate.ravel(), block[0], block[1], status.ravel())
+    fields = {lead: dbz} | ({"RATE": rain} if "RATE" in planes else {})
     for name in names:
         if name in planes and name not in fields:
-            fields[name] = np.where(
-                status == Status.ECHO, _other(name, planes[name], power, seen, cells), _NAN
-            )
+            fields[name] = other_field(name, planes[name], polar, cells, dbz)
+
+    ready, graded = dict(zip(circumstances.NAMES, judged, strict=True)), planes.get("QIND")
+
+    @cache
+    def plane(name: str) -> Floats:
+        if name != "QIND":
+            return ready[name] if name in ready else getattr(place, name)
+        found = np.ones_like(dbz) if graded is None else graded.take(nearest).reshape(dbz.shape)
+        return np.nan_to_num(found, nan=1).clip(0, 1)
 
     site, when = tilt.setup.site, (tilt.start_time, tilt.end_time)
-    source = Source(
-        tilt.radar,
-        *tilt.circle[:2],
-        site.altitude_m or 0.0,
-        tilt.reach_m,
-        *when,
-        (round(tilt.elevation_deg, 2),),
-    )
-    plane = cache(lambda name: _plane(name, tilt, place, cells))
-    return View(source, place.window, status, fields, lead, plane, tilt.time)
-
-
-def _plane(name: str, tilt: Tilt, place: Footprint, cells: Resampler) -> Floats:
-    planes = tilt.fields
-    if name not in _USUAL:
-        found: Floats = getattr(place, name)
-        return found
-    values = planes.get(name)
-    if name == "sd_db":
-        values = planes.get("DBZH_CORR_SD" if "DBZH_CORR" in planes else "DBZH_SD")
-    if name == "rate_share" and "RATE_SD" in planes and "RATE" in planes:
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            values = planes["RATE_SD"] / planes["RATE"]
-    if values is None:
-        return np.full(place.gate.shape, _USUAL[name], np.float32)
-    return cells.nearest(values, _USUAL[name])
-
-
-def _other(name: str, plane: Floats, power: Floats, seen: Floats, cells: Resampler) -> Floats:
-    """A reflectivity is averaged as power, ZDR as the ratio of two powers, and the rest as they are."""
-    valid, nothing = (power > 0) & (abs(plane) < 1e3), np.float32(0)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        if is_reflectivity(name):
-            above, below = cells.means(seen, np.where(valid, _linear(plane), nothing), seen)
-        elif name in ("ZDR", "ZDR_CORR"):
-            above, below = cells.means(seen, power * valid, np.where(valid, power / _linear(plane), nothing))
-        else:
-            above, below = cells.means(seen, np.where(valid, plane, nothing), seen * valid)
-            return np.where(below > 1e-3, above / below, _NAN)
-        return _decibels(np.where((above > 0) & (below > 0), above / below, _NAN))
-
-
-def is_reflectivity(name: str) -> bool:
-    return name in FIELDS and FIELDS[name].units == "dBZ"
-
-
-def _linear(decibels: Floats) -> Floats:
-    found: Floats = decibels * _PER_DB
-    with np.errstate(over="ignore"):
-        return np.exp(found, out=found)
-
-
-def _decibels(power: Floats) -> Floats:
-    np.log(power, out=power)
-    power *= 1 / _PER_DB
-    return power
+    about = *tilt.circle[:2], site.altitude_m or 0.0, tilt.reach_m, *when, (round(tilt.elevation_deg, 2),)
+    return View(Source(tilt.radar, *about), place.window, status, fields, lead, plane, tilt.time)
