@@ -67,11 +67,12 @@ class Steering:
                     health.trouble("rcb", None)
                     continue
                 state = wanted, health.changes, health.reconnects
-                renewed = checked is None or checked[0] != wanted
-                troubled = "rcb" in health.troubles
-                if not health.connected or not (
-                    renewed or (time.monotonic() >= due if troubled else state != checked)
-                ):
+                if "rcb" in health.troubles and checked and checked[0] == wanted:
+                    # These very settings have failed, so the radar isn't pressed.
+                    is_time = time.monotonic() >= due
+                else:
+                    is_time = state != checked
+                if not (is_time and health.connected):
                     continue
                 checked = state
                 try:
