@@ -23,7 +23,7 @@ def draw_map(path: Path, target: Path, wanted: Sequence[str], look: Look) -> tup
     if not wanted and look == Look():
         draw_mosaic(target, mosaic)
         names = [name for name in (lead, "RATE", f"{lead}_SD") if name in mosaic]
-        return "mosaic", f"the mosaic of {period_text(mosaic.time, mosaic.time)}", names
+        return "mosaic", f"mosaic, {period_text(mosaic.time, mosaic.time)}", names
     names = _chosen(path, wanted or (lead,), look, mosaic.fields)
     return "mosaic", draw_fields(target, mosaic, names, look), names
 

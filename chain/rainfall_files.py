@@ -26,7 +26,8 @@ MAX_LOOSE_FILES = 200_000
 _LONGEST_FILE_S = 86_400
 _MOST_NOTES = 10
 _DAY = re.compile(r"/(\d{4})/(\d\d)/(\d\d)$")
-_CATALOGUE = re.compile(r".*\.(sqlite3?|db)(-wal|-shm|-journal)?")
+# What else lies in a folder of radar files, and needs no remark.
+_OTHER = re.compile(r"(?i).*\.((sqlite3?|db)(-\w+)?|png|pdf|svg|csv|(geo)?json|md|txt|toml|log)")
 
 # A radar's reach, or None for a mosaic, and the place that the file itself gives.
 Where = tuple[Circle | None, object]
@@ -113,7 +114,7 @@ class Files:
                 named = RECORDED.fullmatch(name)
                 if is_day and named and named["start"].startswith("".join(is_day.groups())):
                     self._note_day(folder, _start(name))
-                elif not name.startswith(".") and not _CATALOGUE.fullmatch(name):
+                elif not name.startswith(".") and not _OTHER.fullmatch(name):
                     yield folder / name
 
     def _note_day(self, folder: Path, start: float | None) -> None:

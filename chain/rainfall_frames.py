@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -14,6 +15,7 @@ from ..archive.mosaic import is_mosaic, read_mosaic
 from ..config.dates import Period, iso_time
 from ..config.settings import Settings
 from ..processing.errors import InputError
+from ..processing.geometry import beam_height_m
 from ..processing.network.grid import Grid
 from ..processing.network.merge import identity, merge_views
 from ..processing.network.mosaic import Mosaic
@@ -26,7 +28,7 @@ from .mosaic import check_grid, grid_from, unfit
 from .mosaic_input import read_sweeps
 from .rainfall_files import Entry, Files
 
-# A higher beam than these would call it dry where it has only passed over the rain.
+# Higher ones would add next to nothing, at the cost of a merge each.
 _LOWEST_ELEVATIONS = 3
 _SAME_LEVEL_DEG = 0.25
 # Each new sweep means a merge of all the radars. More than these take their turns together.
@@ -35,6 +37,12 @@ _FEW_RADARS, _TURN_S = 4, 30.0
 _OUT_OF_ORDER_S = 900.0
 # Shorter gaps are the rounding of the times.
 _LEAST_GAP_S = 1.0
+
+
+class Limits(NamedTuple):
+    # A longer pause is a gap. A beam that is higher above its radar may have passed over the rain.
+    max_gap_s: float
+    max_height_m: float
 
 
 class Account(Struct):
@@ -76,7 +84,8 @@ def _repeats(one: _Scan | Mosaic, other: _Scan | Mosaic) -> bool:
 
 
 class Rainfall:
-    def __init__(self, paths: Sequence[Path], settings: Settings, period: Period, max_gap_s: float) -> None:
+    def __init__(self, paths: Sequence[Path], settings: Settings, period: Period, limits: Limits) -> None:
+        max_gap_s, self._max_height_m = limits
         check_grid(settings.mosaic)
         self._settings, self._period, self._max_gap_s = settings, period, max_gap_s
         self._files = files = Files(paths, settings, period, max_gap_s)
@@ -214,6 +223,8 @@ class Rainfall:
                 self._files.notes.add(f"each sweep of {sweep.end.radar} that is {reason}")
                 continue
             tilt = Tilt.of(sweep)
+            aloft = beam_height_m(tilt.setup.range_m, tilt.elevation_deg) > self._max_height_m
+            tilt.fields["RATE"][:, aloft] = np.nan
             if not self._settings.mosaic.bounds_m and not self._fits(tilt):
                 self._files.notes.add(
                     f"the far gates of {tilt.radar}, whose range changed; set mosaic.bounds_m"

@@ -91,10 +91,11 @@ def plot(
     look = Look(spans, maps, kept, max_range, max_height, box, title, dpi)
     with progress_bar(paths[0].name) as advance:
         drawn = draw_files(list(dict.fromkeys(paths)), output, settings, wanted, sweep, look, advance)
+    drawn.title = " ".join(drawn.title.split())
     if as_json:
         print(msgspec.json.encode({"file": str(output), **msgspec.to_builtins(drawn)}).decode())
         return
-    print(f"{output}: {', '.join(drawn.fields)} of {drawn.title}".replace("\xa0", " "))
+    print(f"{output}: {', '.join(drawn.fields)}; {drawn.title}")
     if drawn.computed:
         print(f"Worked out with these settings, as the file doesn't hold them: {', '.join(drawn.computed)}")
     if drawn.more_sweeps and sweep is None:

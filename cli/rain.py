@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # It bridges one lost scan of five minutes.
 _MAX_GAP = "11min"
+_MAX_HEIGHT_KM = 4.0
 _MIN_COVERAGE = 0.9
 
 app = typer.Typer(
@@ -36,6 +37,7 @@ def accumulate(
     during: by.During = None,
     zone: by.Zone = "UTC",
     max_gap: of.MaxGap = _MAX_GAP,
+    max_height: of.MaxHeight = _MAX_HEIGHT_KM,
     min_coverage: of.MinCoverage = _MIN_COVERAGE,
     as_json: AsJson = False,
     plot: PlotFile = None,
@@ -46,14 +48,16 @@ def accumulate(
     # As Ctrl-C does, so that no temporary file is left.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     settings = settings_from(config, overrides)
-    period, place, max_gap_s = _checked(since, until, during, zone, max_gap, min_coverage, plot, paths)
+    period, place, limits = _checked(
+        since, until, during, zone, max_gap, max_height, min_coverage, plot, paths
+    )
     if output.suffix.lower() not in (".nc", ".nc4", ".cdf"):
         raise InputError(f"{output}: an accumulation is netCDF; name it .nc, and give --plot for a picture")
     from ..archive.accumulation import is_accumulation, write_accumulation
     from ..archive.provenance import Provenance
     from ..archive.targets import check_target
     from ..chain import rainfall
-    from ..chain.rainfall_frames import Rainfall
+    from ..chain.rainfall_frames import Limits, Rainfall
     from .progress import progress_bar
     from .rain_report import print_accumulation
 
@@ -61,11 +65,15 @@ def accumulate(
     among_inputs = any(output.resolve().is_relative_to(each.resolve()) for each in paths)
     if among_inputs and output.exists() and not is_accumulation(output):
         raise InputError(f"{output} is an input; name another output")
-    rain = Rainfall(paths, settings, period, max_gap_s)
+    rain = Rainfall(paths, settings, period, Limits(*limits))
     with progress_bar(output.name) as advance:
         found = rainfall.accumulate(rain, min_coverage, advance)
     write_accumulation(
-        output, found, Provenance.of(f"xpol rain accumulate --max-gap {max_gap_s}s", settings).attributes()
+        output,
+        found,
+        Provenance.of(
+            f"xpol rain accumulate --max-gap {limits[0]}s --max-height {max_height:g}", settings
+        ).attributes(),
     )
     if plot:
         from ..archive.charts.maps import draw_accumulation, usual_planes
@@ -90,6 +98,7 @@ def basins(
     during: by.During = None,
     zone: by.Zone = "UTC",
     max_gap: of.MaxGap = _MAX_GAP,
+    max_height: of.MaxHeight = _MAX_HEIGHT_KM,
     min_coverage: of.MinCoverage = _MIN_COVERAGE,
     as_csv: of.AsCsv = False,
     as_json: AsJson = False,
@@ -99,8 +108,8 @@ def basins(
 ) -> None:
     """The mean rainfall of each basin, in all and step by step."""
     settings, form = settings_from(config, overrides), _form(as_csv, as_json)
-    period, place, max_gap_s = _checked(
-        since, until, during, zone, max_gap, min_coverage, plot, [*paths, basin_file]
+    period, place, limits = _checked(
+        since, until, during, zone, max_gap, max_height, min_coverage, plot, [*paths, basin_file]
     )
     if plot and not step:
         raise InputError("--plot draws a series; give --step too, such as 15min")
@@ -110,11 +119,11 @@ def basins(
     steps = Steps(parse_duration(step, "--step"), place) if step else None
     outlines = read_basins(basin_file, crs, name_field, merge=merge)
     from ..chain import rainfall
-    from ..chain.rainfall_frames import Rainfall
+    from ..chain.rainfall_frames import Limits, Rainfall
     from .progress import progress_bar
     from .rain_report import print_basins
 
-    rain = Rainfall(paths, settings, period, max_gap_s)
+    rain = Rainfall(paths, settings, period, Limits(*limits))
     with progress_bar(basin_file.name) as advance:
         found = rainfall.over_basins(rain, outlines, steps, min_coverage, advance)
     if plot:
@@ -149,6 +158,7 @@ def gauges(
     during: by.During = None,
     zone: by.Zone = "UTC",
     max_gap: of.MaxGap = _MAX_GAP,
+    max_height: of.MaxHeight = _MAX_HEIGHT_KM,
     min_coverage: of.MinCoverage = _MIN_COVERAGE,
     as_csv: of.AsCsv = False,
     as_json: AsJson = False,
@@ -159,7 +169,9 @@ def gauges(
     """The radars' rain against that of gauges, with bias and RMSE."""
     settings, form = settings_from(config, overrides), _form(as_csv, as_json)
     inputs = [*paths, *tables, *filter(None, [sites])]
-    period, place, max_gap_s = _checked(since, until, during, zone, max_gap, min_coverage, plot, inputs)
+    period, place, limits = _checked(
+        since, until, during, zone, max_gap, max_height, min_coverage, plot, inputs
+    )
     check_number("--window", window)
     from ..archive.gauges.dialect import Dialect, parse_tip
     from ..archive.gauges.network import read_network
@@ -180,11 +192,11 @@ def gauges(
     )
     placed, notes = read_network(tables, sites, crs, dialect)
     from ..chain import rainfall
-    from ..chain.rainfall_frames import Rainfall
+    from ..chain.rainfall_frames import Limits, Rainfall
     from .progress import progress_bar
     from .rain_report import print_gauges
 
-    rain = Rainfall(paths, settings, period, max_gap_s)
+    rain = Rainfall(paths, settings, period, Limits(*limits))
     with progress_bar("gauges") as advance:
         found, overall = rainfall.against_gauges(rain, placed, period, steps, window, min_coverage, advance)
     account = rain.account()
@@ -209,12 +221,14 @@ def _checked(
     during: str | None,
     zone: str,
     max_gap: str,
+    max_height: float,
     min_coverage: float,
     plot: Path | None,
     inputs: list[Path],
-) -> tuple["Period", tzinfo, float]:
-    """The options that all three take: the period, its zone, and the longest pause in seconds."""
+) -> tuple["Period", tzinfo, tuple[float, float]]:
+    """The options that all three take: the period, its zone, and the limits in seconds and metres."""
     check_number("--min-coverage", min_coverage)
+    check_number("--max-height", max_height)
     check_plot(plot)
     from ..archive.targets import check_target
     from ..config.dates import parse_zone
@@ -224,4 +238,8 @@ def _checked(
         check_target(plot, inputs)
     if (max_gap_s := parse_duration(max_gap, "--max-gap")) > 3_600:
         raise InputError(f"--max-gap can't be {max_gap!r}: rain changes too fast; give 1h at most")
-    return by.filters_from(since, until, during, zone).period, parse_zone(zone, name="--zone"), max_gap_s
+    return (
+        by.filters_from(since, until, during, zone).period,
+        parse_zone(zone, name="--zone"),
+        (max_gap_s, 1000 * max_height),
+    )

@@ -39,6 +39,9 @@ Inputs = Annotated[
     typer.Argument(metavar="FILE...", help="Sweeps of any radars, or mosaics, or folders of either."),
 ]
 MaxGap = Annotated[str, typer.Option(metavar="TIME", help="A longer pause between sweeps is a gap.")]
+MaxHeight = Annotated[
+    float, typer.Option(min=0.01, max=100, metavar="KM", help="A beam higher above its radar sees no rain.")
+]
 MinCoverage = Annotated[
     float, typer.Option(min=0, max=1, metavar="SHARE", help="With less of it seen, a total is missing.")
 ]

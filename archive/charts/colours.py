@@ -1,5 +1,6 @@
 """A field's colours and their key. Grey is where nothing was found, and white where nothing is known."""
 
+import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -104,7 +105,7 @@ def _flags(layer: Layer) -> Paint:
         classes[here] = index
         names = [str(bit.name).lower() for bit in bits if one or flagged(layer.values[here], bit).any()]
         if names:
-            key.append(Patch(color=colour, label=" or ".join(names).replace("_", " ")))
+            key.append(Patch(color=colour, label=textwrap.fill(" or ".join(names).replace("_", " "), 24)))
     rest = _UNFLAGGED if one is None else EMPTY
     key.append(Patch(color=rest, label="no flag" if one is None else "not set"))
     shades = ListedColormap([*(colour for _, colour in groups), rest]).with_extremes(bad=_CLEAR)
@@ -124,11 +125,13 @@ def add_key(axes: Axes, layer: Layer, painted: Paint) -> None:
             handles=painted.classes,
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
-            borderaxespad=4.5,
+            borderaxespad=4,
             ncols=2,
             fontsize=7.5,
             frameon=False,
             handlelength=1,
+            columnspacing=1,
+            labelspacing=0.3,
         )
         return
     under, over = (painted.values < painted.norm.vmin).any(), (painted.values > painted.norm.vmax).any()

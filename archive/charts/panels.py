@@ -18,7 +18,7 @@ from ...processing.errors import InputError
 from .colours import Layer, Paint, add_key, colour_map, grey_beside, paint
 from .page import GREY, page
 
-# Two square panels fill the width of a journal's page, with lettering that needs no scaling.
+# One or two panels go on a journal's page with their lettering still at 7 points or more.
 _SQUARE_IN, _WIDE_IN = 2.9, 6.2
 _GREYS = ("no echo", "dry", "left out")
 _STYLE: Any = {"font.size": 8.5, "axes.titlesize": 8.5, "axes.grid": False, "axes.axisbelow": False}
@@ -134,7 +134,7 @@ def _panel(axes: Axes, frame: Frame, layer: Layer, painted: Paint, grey: str, le
     # As an image within a PDF or an SVG, which a million outlines would make too heavy to open.
     axes.pcolormesh(frame.x, frame.y, shades, rasterized=True, snap=False)
     frame.dress(axes)
-    about = layer.field.long_name if layer.name == layer.field.name else ""
+    about = "" if layer.field.name == "FLAGS" else layer.field.long_name
     between = ": " if frame.shape < 0.6 or not letter else "\n"
     axes.set_title(between.join(filter(None, (letter + layer.name[:40], about))))
     add_key(axes, layer, painted)

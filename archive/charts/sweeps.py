@@ -174,12 +174,13 @@ def _time_height(picture: Picture, edges_m: Doubles, look: Look) -> tuple[Strips
     days = dates.date2num(np.datetime64(0, "s")) + strips.edges / 86_400
     length_s = strips.edges[-1] - strips.edges[0]
     clock = "%H:%M:%S" if length_s < 600 else "%H:%M" if length_s < 86_400 else "%m-%d\n%H:%M"
+    written, fine = dates.DateFormatter(clock, UTC), dates.DateFormatter(f"{clock}.%f", UTC)
 
     def dress(axes: Axes) -> None:
         axes.set(xlim=days[[0, -1]], ylim=(0, top), xlabel="time, UTC")
         axes.set_ylabel("height above the radar, km" if upright else "range, km")
         axes.xaxis.set_major_locator(dates.AutoDateLocator(UTC, 3, 8))
-        axes.xaxis.set_major_formatter(dates.DateFormatter(clock + ".%f" * bool(length_s < 4), UTC))
+        axes.xaxis.set_major_formatter(written if length_s >= 4 else lambda day, _: fine(day)[:-4])
         axes.grid(**_RULE)
 
     pointing = f"fixed at azimuth {picture.azimuth[len(picture.rays) // 2]:.1f}°, elevation {elevation:.1f}°"

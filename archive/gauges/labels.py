@@ -32,6 +32,15 @@ _PARTS = {
     "second": "second|sec|ss",
     "clock": "time|hh ?mm|hr ?mn|hour minute|zeit|uhrzeit|tijd",
 }
+_AXES = {
+    "latitude": r"lat|latitud\w*|\w*breite\w*",
+    "longitude": r"lon|long|lng|longitud\w*|\w*lae?nge\w*",
+    "x": "x|east|easting|rechtswert|ostwert",
+    "y": "y|north|northing|hochwert|nordwert",
+}
+_OF_AXES = (
+    r"in|deg\w*|grad|dd|dms|dec\w*|va|[nsewm]|north|south|east|west|ft|coord\w*|(wgs|nad|utm|etrs)? ?\d*n?"
+)
 
 
 def _has(pattern: str, label: str) -> bool:
@@ -85,14 +94,12 @@ def of_gauge(label: str) -> bool:
 
 
 def of_position(label: str) -> str | None:
-    plain = words(label)
-    for axis, pattern in (
-        ("latitude", r"lat|latitud\w*|\w*breite\w*"),
-        ("longitude", r"lon|long|lng|longitud\w*|\w*lae?nge\w*"),
-        ("x", "x|east|easting|rechtswert|ostwert"),
-        ("y", "y|north|northing|hochwert|nordwert"),
-    ):
-        if re.search(rf"\b(?:{pattern})\b" if len(axis) > 1 else rf"^(utm |point )?({pattern})\b", plain):
+    """Not for a gauge that is called Long Creek, or North (mm)."""
+    if unit_in(label):
+        return None
+    plain = words(re.sub(r"[(\[].*", "", label))
+    for axis, pattern in _AXES.items():
+        if re.fullmatch(rf"(({_GAUGE}|geo\w*|utm|point|dec|gps) )*({pattern})( ({_OF_AXES}))*", plain):
             return axis
     return None
 

@@ -1,29 +1,21 @@
-"""Where a gauge table's parts are: the lines above it, its headings, its rows, and the columns of time."""
+"""Where a gauge table's parts are: the lines above it, its headings, and its rows."""
 
 import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import timedelta
 from itertools import pairwise
 from pathlib import Path
 
 from ...processing.errors import InputError
 from . import labels
-from .stamps import DAY_S, from_count, has_clock, is_clock, is_date
-from .table import Row, words
+from .clocks import Clock, find_clocks
+from .stamps import from_count, is_clock, is_date
+from .table import Row
 
 _SAMPLE_ROWS = 500
 # Of units, and of how a logger worked each value out.
 _ROWS_UNDER_HEADINGS = 3
-
-
-@dataclass
-class Clock:
-    """A time that is in one column or several."""
-
-    columns: list[int]
-    text: Callable[[Row], str]
 
 
 @dataclass
@@ -53,12 +45,10 @@ def find_layout(path: Path, rows: list[Row]) -> Layout:
         raise InputError(
             f"{path} has no rows with a date; give each row one, such as 2026-05-17 14:05, under a heading"
         )
-    body = [row for row in rows[first:] if not row.cells[0].startswith(("#", "//"))]
+    body = [row for row in rows[first:] if not row.is_remark]
     width = max((len(row.cells) for row in body), default=0)
     under = (
-        []
-        if top is None
-        else [row.cells for row in rows[top:first] if row is rows[top] or row.cells[0][:1] != "#"]
+        [] if top is None else [row.cells for row in rows[top:first] if row is rows[top] or not row.is_remark]
     )
     if under:
         under[0] = _headings(under[0], rows[first])
@@ -79,7 +69,7 @@ def find_layout(path: Path, rows: list[Row]) -> Layout:
         body,
         [],
     )
-    found.clocks = _clocks(found)
+    found.clocks = find_clocks(found.headings, found.labels, body[:: len(body) // _SAMPLE_ROWS + 1])
     if not found.clocks:
         raise InputError(f"{path}: no column holds dates all the way down; write them like 2026-05-17 14:05")
     return found
@@ -111,7 +101,7 @@ def _by_dates(rows: list[Row]) -> tuple[int | None, int] | None:
     if not counts:
         return None
     column = counts.most_common(1)[0][0]
-    ours = [index for index, each in enumerate(dated) if each == column and rows[index].cells[0][:1] != "#"]
+    ours = [index for index, each in enumerate(dated) if each == column and not rows[index].is_remark]
     if not ours:
         return None
     # A title may hold a date too, but the table's rows come together, and are as wide as each other.
@@ -159,89 +149,3 @@ def _by_counts(rows: list[Row]) -> tuple[int, int] | None:
             if labels.of_time(cell) and (first := _first_under(rows, top, column, from_count)):
                 return top, first
     return None
-
-
-def _clocks(table: Layout) -> list[Clock]:
-    head = table.rows[:: len(table.rows) // _SAMPLE_ROWS + 1]
-
-    def mostly(column: int, fits: Callable[[str], object]) -> bool:
-        cells = [cell for row in head if re.search(r"\d", cell := row.at(column))]
-        return sum(bool(fits(cell)) for cell in cells) > len(cells) / 2
-
-    every = range(len(table.labels))
-    parts = {labels.part_of_time(table.headings[column]): column for column in reversed(every)}
-    if "year" in parts and ({"month", "day"} <= set(parts) or "yday" in parts):
-        return [_in_parts({part: column for part, column in parts.items() if part})]
-    dates = [column for column in every if mostly(column, is_date)]
-    # A serial number may look like 20240517.
-    dates = [column for column in dates if labels.of_time(table.labels[column])] or dates
-    if not dates:
-        dates = [each for each in every if labels.of_time(table.labels[each]) and mostly(each, from_count)][
-            :1
-        ]
-    times = [column for column in every if mostly(column, is_clock)]
-    times = times or [
-        parts[part]
-        for part in ("clock", "hour")
-        if part in parts and mostly(parts[part], lambda cell: not is_date(cell))
-    ]
-    times = [column for column in times if column not in dates]
-    found = []
-    for column in dates:
-        timed = any(has_clock(_written(row.at(column))) for row in head)
-        if timed or not times:
-            found.append(_alone(column))
-            continue
-        for other in times if len(dates) == 1 else [min(times, key=lambda each: abs(each - column - 0.9))]:
-            found.append(_date_and_time(column, other, parts.get("minute"), other == parts.get("hour")))
-    ends = {
-        labels.end_of_interval(" ".join(table.headings[at] for at in each.columns)): each for each in found
-    }
-    if "start" in ends and "end" in ends:
-        return [ends["start"], ends["end"]]
-    # Of a local time and UTC side by side, the one whose zone is known.
-    return sorted(found, key=lambda each: labels.zone_in(table.labels[each.columns[-1]]) is None)[:1]
-
-
-def _written(cell: str) -> str:
-    return from_count(cell) or cell
-
-
-def _alone(column: int) -> Clock:
-    return Clock([column], lambda row: _written(row.at(column)))
-
-
-def _time_of_day(cell: str, minute: str, *, hours: bool) -> str:
-    if re.fullmatch(r"0[.,]\d{3,}", cell):
-        # A spreadsheet's share of a day.
-        return str(timedelta(seconds=round(float(cell.replace(",", ".")) * DAY_S)))
-    if cell.isdigit() and len(cell) <= 2 and hours:
-        return f"{cell}:{minute or 0:0>2}"
-    return cell.zfill(4 if len(cell) <= 4 else 6) if cell.isdigit() else cell
-
-
-def _date_and_time(date: int, time: int, minute: int | None, hours: bool) -> Clock:
-    last = ""
-
-    def text(row: Row) -> str:
-        nonlocal last
-        if not row.at(time):
-            return _written(row.at(date))
-        # A date may be written only on its day's first row.
-        last = re.sub(r"[ T]0?0:00(:00)?$", "", _written(row.at(date))) or last
-        return f"{last} {_time_of_day(row.at(time), '' if minute is None else row.at(minute), hours=hours)}"
-
-    return Clock([date, time, *([] if minute is None else [minute])], text)
-
-
-def _in_parts(columns: dict[str, int]) -> Clock:
-    def text(row: Row) -> str:
-        cells = {part: row.at(column) for part, column in columns.items()}
-        day = f"{cells['yday']:0>3}" if "yday" in cells else f"{words(cells['month'])}-{cells['day']}"
-        year = f"20{cells['year']}" if len(cells["year"]) == 2 else cells["year"]
-        clock = _time_of_day(
-            cells.get("hour") or cells.get("clock", ""), cells.get("minute", ""), hours="hour" in cells
-        )
-        return f"{year}-{day} {clock}" + (f":{cells['second']:0>2}" if "second" in cells else "")
-
-    return Clock(list(columns.values()), text)

@@ -15,7 +15,7 @@ from . import labels
 from .numbers import Unreadable, is_number, read_amounts
 from .table import Row, read_rows, words
 
-_NO_GAUGE = r"(?i)#\D.*|(grand )?total:?|sum(me)?:?|mean|average"
+_SUMS = r"(?i)(grand )?total:?|sum(me)?:?|mean|average"
 _PART = r"(\d{1,3}(?:[.,]\d+)?(?:e[+-]\d\d)?)"
 _ANGLE = re.compile(
     rf"([NSEWO])? ?([+-])?{_PART}(?:[°º˚d: ]+{_PART}(?:['′’: ]+{_PART})?)?[°º˚'′’\"″” ]*([NSEWO])?",
@@ -90,7 +90,8 @@ def _from_table(path: Path, crs: str | None, encoding: str | None) -> list[Site]
     body = [
         row
         for row in rows[top + 1 :]
-        if not re.fullmatch(_NO_GAUGE, row.cells[0]) and re.search(r"\d", row.at(across) + row.at(up))
+        if not (row.is_remark or re.fullmatch(_SUMS, row.cells[0]))
+        and re.search(r"\d", row.at(across) + row.at(up))
     ]
     for row in body:
         if len(row.cells) > len(header.cells) and is_number(row.cells[-1]):

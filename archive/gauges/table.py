@@ -35,6 +35,11 @@ class Row(NamedTuple):
     def at(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
+    @property
+    def is_remark(self) -> bool:
+        """A gauge may be called #2."""
+        return self.cells[0].startswith(("#", "//")) and not re.fullmatch(r"# ?\d+", self.cells[0])
+
 
 def read_rows(path: Path, encoding: str | None = None) -> list[Row]:
     """Those that aren't empty, with each cell trimmed, and no empty cells at their ends."""

@@ -85,7 +85,7 @@ def test_files_of_a_fixed_beam_join_with_their_pause(tmp_path, draw):
     single = cfradial(tmp_path / "rays.nc", [(n, n) for n in range(6)], rays=6, fields={"DBZ": 20})
     with netCDF4.Dataset(single, "a") as file:
         file["elevation"][:] = 90
-    assert draw(single)[0]["title"] == "vertical beam, 2024-05-01 00:00:00–00:00:05\xa0UTC"
+    assert draw(single)[0]["title"] == "vertical beam, 2024-05-01 00:00:00–00:00:05 UTC"
     other = sweep_file(tmp_path / "ppi.nc", NOON, 1)
     assert "can't share a picture" in refusal("plot", paths[0], other, "-o", tmp_path / "out.png")
 

@@ -148,6 +148,7 @@ def test_every_form_gives_the_same_hours(read, form):
     [
         "time,Rain North (mm),Rain South (in)\n" + lines(ISO + ",{mm},{inch}"),
         "Rainfall in mm\ntime,North,South,Temperature\n" + lines(ISO + ",{mm},{mm},12"),
+        "time,North (mm),South (mm)\n" + lines(ISO + ",{mm},{mm}"),
         "time,North,South\n,mm,in\n" + lines(ISO + ",{mm},{inch}"),
         ",North,South\ntime,rain (mm),rain (mm)\n" + lines(ISO + ",{mm},{mm}"),
         "station,time,value,unit\n" + lines("North," + ISO + ",{mm},mm\nSouth," + ISO + ",{inch},in"),
@@ -157,7 +158,7 @@ def test_every_form_gives_the_same_hours(read, form):
             "".join(f"{name},{ISO},rain,{{mm}},mm\n{name},{ISO},air,9,C\n" for name in ("North", "South"))
         ),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_long_and_wide_tables(read, content):
     gauges = read(content, known={"north", "south"})
@@ -257,6 +258,12 @@ def test_a_date_alone_is_that_whole_day(read):
     (gauge,) = read("date,rain (mm)\n2024-05-17,T\n2024-05-18,12.5\n2024-05-19,3\n", zone=CHICAGO)
     midnight = datetime(2024, 5, 17, tzinfo=CHICAGO).timestamp()
     assert gauge.record.between(midnight + 86400 * np.arange(4)).tolist() == [0, 12.5, 3]
+
+
+def test_hours_alone_and_a_gauge_called_by_number(read):
+    rows = "".join(f"#2,2024-05-17,{hour},{mm}\n" for hour, mm in ((22, 7), (23, 1), (24, 0)))
+    (gauge,) = read("gauge,date,time,rain_mm\n# moved in May\n" + rows, zone=UTC)
+    assert (gauge.names, gauge.record.between(HOURS[:3]).tolist()) == (["#2"], [1, 0])
 
 
 def test_downloads_that_overlap_count_once(read):

@@ -118,6 +118,14 @@ def test_two_radars_a_volume_and_bad_files(tmp_path):
     assert found["basins"][1]["coverage"] == pytest.approx(10.83 / 20, abs=0.001)
 
 
+def test_a_beam_aloft_sees_no_rain(basins, tmp_path):
+    """At 15° it passes 1 km at 3.7 km over the ground, and the basin lies from 2 to 6.7 km."""
+    steep = sweep_file(tmp_path / "steep.nc", NOON, 5.0, elevation=15)
+    east = answer("rain", "basins", steep, "--basins", basins, "--max-height", 1)["basins"][0]
+    inside = np.mean(np.hypot(*np.meshgrid(np.linspace(2, 6, 200), np.linspace(-3, 3, 200))) < 3.73)
+    assert (east["rate_mm_h"], east["coverage"]) == (pytest.approx(5), pytest.approx(inside, abs=0.04))
+
+
 def test_mosaics_give_what_their_sweeps_give(archive, basins, tmp_path):
     for minute in MINUTES[:3]:
         said("mosaic", recorded(archive, NOON + 60 * minute), "-o", tmp_path / f"{minute}.nc", *COARSE)
