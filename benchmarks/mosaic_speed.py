@@ -2,8 +2,9 @@
 
     python -m benchmarks.mosaic_speed
 
-Both start from sweeps that are arrays in memory, and give the same four fields on the same cells. Py-ART has
-its defaults, and one level. Times are CPU time on one thread, taken turn about.
+Both start from sweeps that are arrays in memory, and give the same four fields on the same cells. Py-ART has one
+level, and is told to ignore height, as otherwise it leaves out the far gates and fills fewer cells. Times are
+CPU time on one thread, taken turn about.
 """
 
 import os
@@ -27,6 +28,7 @@ from xpoldaq.processing.network.tilt import Tilt
 from xpoldaq.processing.network.weights import DEFAULT
 
 FIELDS = ["DBZH_CORR", "RATE", "DBZH_CORR_SD", "RATE_SD"]
+MORE = ["DBZH", "ZDR_CORR", "KDP"]
 GATES, CELLS = 800, 600
 
 
@@ -43,6 +45,7 @@ def noisy_sweep(x_m, y_m, index, spacing_m):
         FLAGS=lost * int(Flag.CLUTTER_REMAINS),
         PIA=np.linspace(0, 5, GATES),
         QIND=0.8,
+        **dict.fromkeys(MORE, 1 + noise),
         DBZH_CORR_SD=1.0,
     )
     for ray in sweep.rays:
@@ -70,28 +73,37 @@ def seconds(work):
 
 def against_pyart(spacing_m, cell_m):
     sweeps = [noisy_sweep(2 * x, 2 * y, index, spacing_m) for index, (x, y) in enumerate(SQUARE)]
-    tilts, radars = [Tilt.of(each) for each in sweeps], [as_pyart(each) for each in sweeps]
+    tilts, radars = [Tilt.of(each, MORE) for each in sweeps], [as_pyart(each) for each in sweeps]
     grid, half_m = Grid.centred(*CENTRE, cell_m, CELLS, CELLS), cell_m * (CELLS - 1) / 2
     limits = (500, 500), (-half_m, half_m), (-half_m, half_m)
-    works = {
-        "Py-ART": lambda: pyart.map.grid_from_radars(
-            radars, (1, CELLS, CELLS), limits, grid_origin=CENTRE, grid_origin_alt=200
-        ),
-        f"{DEFAULT}, the default": lambda: merge(tilts, grid),
-        "idw": lambda: merge(tilts, grid, "idw"),
-        "the default, from separate rays": lambda: merge(sweeps, grid),
-    }
-    for work in works.values():
-        work()
-    rounds = [[min(seconds(work) for _ in range(2)) for work in works.values()] for _ in range(7)]
-    times = dict(zip(works, np.median(rounds, axis=0), strict=True))
-    footprint.forget()
-    times["the default, with no geometry cached"] = seconds(lambda: merge(tilts, grid))
-    print(f"\nFour radars 40 km apart, gates of {spacing_m:g} m, {CELLS} × {CELLS} cells of {cell_m:g} m")
-    print(
-        table(
-            (name, f"{each * 1e3:.1f} ms", f"{times['Py-ART'] / each:.1f} ×") for name, each in times.items()
+
+    def theirs(**options):
+        shape = 1, CELLS, CELLS
+        found = pyart.map.grid_from_radars(
+            radars, shape, limits, grid_origin=CENTRE, grid_origin_alt=200, **options
         )
+        return found.fields["RATE"]["data"].filled(np.nan)
+
+    works = {
+        "Py-ART": lambda: theirs(dist_factor=(0.0, 1.0, 1.0)),
+        "Py-ART, minding height": theirs,
+        f"{DEFAULT}, the default": lambda: merge(tilts, grid)["RATE"],
+        "idw": lambda: merge(tilts, grid, "idw")["RATE"],
+        "the default, from separate rays": lambda: merge(sweeps, grid)["RATE"],
+        "the default, with three fields more": lambda: merge(tilts, grid, names=MORE)["RATE"],
+    }
+    filled = [np.isfinite(work()).mean() for work in works.values()]
+    rounds = [[min(seconds(work) for _ in range(2)) for work in works.values()] for _ in range(7)]
+    times = np.median(rounds, axis=0)
+    rows = [
+        (name, f"{each * 1e3:.1f}", f"{times[0] / each:.1f}", f"{share:.0%}")
+        for name, each, share in zip(works, times, filled, strict=True)
+    ]
+    print(f"\nFour radars 40 km apart, gates of {spacing_m:g} m, {CELLS} × {CELLS} cells of {cell_m:g} m")
+    print(table([("", "ms", "times as fast", "cells filled"), *rows]))
+    footprint.forget()
+    print(
+        f"The first merge, which works the geometry out: {seconds(lambda: merge(tilts, grid)) * 1e3:.0f} ms"
     )
 
 

@@ -8,11 +8,12 @@ import math
 import time
 import zlib
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import numpy as np
 from aiohttp import web
+from numpy.typing import NDArray
 
 from ...processing.fields import FIELDS
 from ...processing.network.grid import ring
@@ -79,6 +80,7 @@ def picture(mosaic: Mosaic, name: str) -> bytes:
     grid = mosaic.grid
     every = math.ceil(max(grid.shape) / _MOST_PIXELS_A_SIDE)
     status = mosaic.status[::every, ::every]
+    values: NDArray[Any]
     if name == COUNT:
         values, low, step, known = mosaic.radars[::every, ::every], 0.0, 1.0, status >= Status.DRY
     else:

@@ -39,7 +39,8 @@ class Merger:
         if not (any(tilts.values()) or self._area.in_use):
             return None
         self._area.take_in([circle for radar in radars if (circle := radar.circle)])
-        grid, wanted, views = self._area.grid, self._settings.mosaic, []
+        grid, wanted = self._area.grid, self._settings.mosaic
+        views: list[View] = []
         assert grid
         for radar, own in tilts.items():
             merged = False

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
@@ -35,8 +35,9 @@ def registry(hub: "Hub") -> CollectorRegistry:
 
 
 def _family(
-    name: str, meaning: str, values: Mapping[tuple[str, ...], float | None], labels: Sequence[str] = ()
+    name: str, meaning: str, values: Mapping[Any, float | None], labels: Sequence[str] = ()
 ) -> Metric:
+    """The keys are tuples of the labels' values."""
     kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
     family = kind(f"xpol_hub_{name}", meaning, labels=labels)
     for key, value in values.items():
@@ -54,7 +55,7 @@ class _Collector:
 
     def _families(self) -> Iterator[Metric]:
         hub, status, latest = self._hub, self._hub.status(), self._hub.latest
-        about: Mapping[tuple[str, ...], float] = {(status.hub, version("xpoldaq")): 1}
+        about = {(status.hub, version("xpoldaq")): 1}
         yield _family("info", "The hub's name and the release.", about, ("hub", "version"))
         for name, meaning, value in (
             ("healthy", "1 while /healthz answers 200.", status.fault is None),
@@ -63,7 +64,7 @@ class _Collector:
             ("mosaics_archived_total", "Mosaics written to the archive.", status.mosaics_archived),
             ("mosaics_not_archived_total", "Mosaics that the archive lost.", status.mosaics_not_archived),
             ("mosaic_timestamp_seconds", "The time that the last mosaic stands for.", status.mosaic_time),
-            ("mosaic_radars", "Radars in the last mosaic.", latest and len(latest.sources)),
+            ("mosaic_radars", "Radars in the last mosaic.", len(latest.sources) if latest else None),
             ("period_seconds", "From one mosaic to the next.", status.period_s),
             ("merge_seconds", "What the last mosaic took to make.", hub.merge_s),
             ("mosaic_late_seconds", "From when the last mosaic was due to its publication.", hub.late_s),

@@ -130,7 +130,7 @@ class Radar:
     def circle(self) -> Circle | None:
         """Known from its first ray."""
         setup = self._setup
-        return setup and circle_of(setup)
+        return circle_of(setup) if setup else None
 
     def status(self) -> RadarStatus:
         tilts, circle, silent_s = self._tilts, self.circle, time.monotonic() - self._heard
@@ -147,11 +147,20 @@ class Radar:
             trouble = (
                 f"its clock is {abs(self._shift_s):,.0f} s {way}, so its rays are timed by their arrival"
             )
-        place = circle[:2] if circle else (None, None)
-        age_s = round(time.time() - tilts[-1].end_time, 1) if tilts else None
-        counts = self._sweeps, self._missed, self._restarts
-        clock = round(self._offset_s, 3), bool(self._shift_s)
-        return RadarStatus(self.name, self.site, state, trouble, *place, *counts, age_s, *clock)
+        return RadarStatus(
+            radar=self.name,
+            site=self.site,
+            state=state,
+            trouble=trouble,
+            latitude=circle[0] if circle else None,
+            longitude=circle[1] if circle else None,
+            sweeps=self._sweeps,
+            rays_missed=self._missed,
+            restarts=self._restarts,
+            sweep_age_s=round(time.time() - tilts[-1].end_time, 1) if tilts else None,
+            clock_offset_s=round(self._offset_s, 3),
+            retimed=bool(self._shift_s),
+        )
 
 
 def _same_place(one: Tilt, other: Tilt) -> bool:

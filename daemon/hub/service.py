@@ -7,6 +7,7 @@ import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
+from typing import Any
 
 import structlog
 import zmq
@@ -66,8 +67,8 @@ class Hub:
         if settings.archive.directory:
             provenance = Provenance.of("xpol hub", settings).attributes()
             store = MosaicStore(settings.archive, settings.hub.name, provenance)
-        self._keeper = store and Keeper(store)
-        self._merger = Merger(settings, Area(settings.mosaic, store and store.latest()))
+        self._keeper = Keeper(store) if store else None
+        self._merger = Merger(settings, Area(settings.mosaic, store.latest() if store else None))
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         try:
             self._receiver = Receiver(self._context, settings)
@@ -99,8 +100,9 @@ class Hub:
             log.info("started", sites=len(self._receiver.sites), publishing=self.address)
             notify("READY=1")
             self.started.set()
+            ends: list[asyncio.Future[Any]] = [*parts, *others]
             try:
-                await asyncio.wait([*parts, *others], return_when=asyncio.FIRST_COMPLETED)
+                await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
             finally:
                 notify("STOPPING=1")
                 halt.set()
@@ -112,7 +114,7 @@ class Hub:
         await asyncio.gather(*parts)
 
     def _merge_each_period(self, halt: threading.Event) -> None:
-        """It also receives. ZeroMQ queues the rays during a merge, and two threads would fight for the GIL."""
+        """It also receives: ZeroMQ queues rays during a merge, and two threads would fight for the GIL."""
         period_s, delay_s = self.settings.hub.period_s, self.settings.hub.delay_s
         delay_s = period_s / 2 if delay_s is None else delay_s
         slot = math.ceil((time.time() - delay_s) / period_s)
@@ -172,12 +174,12 @@ class Hub:
             period_s=self.settings.hub.period_s,
             mosaics_published=self._published,
             mosaics_missed=self._missed,
-            mosaic_time=latest and latest.time,
+            mosaic_time=latest.time if latest else None,
             motion_m_s=merger.velocity,
             sites=sites,
             radars=sorted(radars, key=lambda each: each.radar),
             pairs=merger.pairs,
-            mosaics_archived=keeper and keeper.archived,
-            mosaics_not_archived=keeper and keeper.lost,
-            archive_trouble=keeper and keeper.trouble,
+            mosaics_archived=keeper.archived if keeper else None,
+            mosaics_not_archived=keeper.lost if keeper else None,
+            archive_trouble=keeper.trouble if keeper else None,
         )

@@ -3,6 +3,8 @@
 Looking a gate up costs far more than reading it, so the four go together, as 16 bits each.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,15 +21,18 @@ _NONE = np.zeros((0, 0), np.float32)
 
 
 def gather(fields: dict[str, Floats], lead: str, nearest: NDArray[np.uint32], found: Floats) -> None:
-    """Fills the four rows of `found`, in the order of NAMES."""
+    """Fills the rows of `found` with the first of NAMES."""
     rows, gates = fields[lead].shape
     packed = workspace("pairs", rows, 2 * gates).view(np.uint64)
-    _pack(*(fields.get(name, _NONE) for name in (f"{lead}_SD", "RATE_SD", "RATE", "PIA", "CBB")), packed)
+    sd_db, rate_sd, rate, pia_db, cbb = (
+        fields.get(name, _NONE) for name in (f"{lead}_SD", "RATE_SD", "RATE", "PIA", "CBB")
+    )
+    _pack(sd_db, rate_sd, rate, pia_db, cbb, packed)
     _unpack(packed.ravel(), nearest, found)
 
 
 @helper
-def _code(value: float, usual: float) -> np.uint64:
+def _code(value: Any, usual: float) -> np.uint64:
     known = (
         min(max(value, np.float32(0)), np.float32(_MOST))
         if abs(value) < np.float32(1e4)
@@ -61,7 +66,7 @@ def _unpack(packed: NDArray[np.uint64], nearest: NDArray[np.uint32], found: Floa
         own = nearest[start : start + _BATCH]
         for cell in range(len(own)):
             fetched[cell] = packed[own[cell]]
-        for part in range(4):
+        for part in range(len(found)):
             values, shift = found[part, start:], np.uint64(16 * part)
             for cell in range(len(own)):
                 values[cell] = np.float32(np.int32(fetched[cell] >> shift & np.uint64(0xFFFF))) * np.float32(

@@ -37,7 +37,7 @@ def other_field(name: str, plane: Floats, polar: Floats, cells: Resampler, dbz: 
 
 @kernel(scalar("int64"), *3 * [given("float32")], *2 * [written("float32")])
 def _split(kind: int, plane: Floats, seen: Floats, power: Floats, above: Floats, below: Floats) -> None:
-    """The two planes whose means have the field as their ratio. For decibels, `above` comes as their power."""
+    """Two planes whose means have the field as their ratio. For decibels, `above` comes as their power."""
     most = _MOST_PLAIN if kind == _PLAIN else _MOST_DB
     for gate in range(0, len(plane), WIDTH):
         value, weather, linear = take(plane, gate), take(power, gate), take(above, gate)

@@ -166,8 +166,8 @@ def _interpolate(
     """Only the fetching goes cell by cell. In a loop of its own, many fetches are under way at once."""
     flat, half, last = smooth.ravel(), np.float32(0.5), np.int32(len(smooth) - 1)
     width, one = np.uint64(smooth.shape[1]), np.uint64(1)
-    index, shares = np.zeros(_BATCH, np.uint32), np.zeros((3, _BATCH), np.float32)
-    fetched = np.zeros((4, _BATCH), np.uint64)
+    index, shares = np.zeros(_BATCH, np.uint32), np.zeros((3, _BATCH + WIDTH), np.float32)
+    fetched = np.zeros((4, _BATCH + 8), np.uint64)
     corners = fetched.view(np.complex64)
     for start in range(0, len(gate), _BATCH):
         bearings, ranges, own = bearing[start:], gate[start:], nearest[start:]

@@ -89,7 +89,9 @@ class Tilt:
         if _LEAST_RAYS <= len(settled) < len(rays):
             rays, time, azimuth = [rays[index] for index in settled], time[settled], azimuth[settled]
         source, centres, edges, step_deg, scanned = _rows(azimuth % 360)
-        rows = [rays[index].fields if index >= 0 else {} for index in source.tolist()]
+        rows: list[dict[str, Floats]] = [
+            rays[index].fields if index >= 0 else {} for index in source.tolist()
+        ]
         blank = np.full(first.gates, np.nan, np.float32)
         wanted = dict.fromkeys((*READ, *names, *(() if "DBZH_CORR" in first else ("DBZH", "DBZH_SD"))))
         held = [name for name in wanted if name in first]

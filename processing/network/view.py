@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -132,15 +132,22 @@ def _filled(low: View, high: View, better: NDArray[np.bool_]) -> View:
     return replace(low, source=source, status=status, fields=fields, plane=plane, time=float(time))
 
 
+@lru_cache(maxsize=4)
+def _zeros(size: int) -> Floats:
+    found = np.zeros(size, np.float32)
+    found.flags.writeable = False
+    return found
+
+
 def _single(tilt: Tilt, place: Footprint, names: Collection[str]) -> View:
     planes, cells, gate = tilt.fields, Resampler(tilt, place), place.gate
     lead = "DBZH_CORR" if "DBZH_CORR" in planes else "DBZH"
     polar, absent = workspace("gates", 5, *planes[lead].shape), np.zeros((len(tilt.measured), 0), np.float32)
     seen, power, rate = polar[:3]
-    known = (planes.get(name, absent) for name in ("RATE", "FLAGS", "CBB"))
-    sort_gates(planes[lead], *known, tilt.measured, power, seen, rate)
+    given_rate, flags, cbb = (planes.get(name, absent) for name in ("RATE", "FLAGS", "CBB"))
+    sort_gates(planes[lead], given_rate, flags, cbb, tilt.measured, power, seen, rate)
     # One block, for the sake of huge pages.
-    block = np.empty((3 + len(circumstances.NAMES), gate.size), np.float32)
+    block = np.empty((3 + len(circumstances.NAMES) - ("CBB" not in planes), gate.size), np.float32)
     cells.means(seen, np.exp(power, out=power), rate, block)
     nearest = block[2].view(np.uint32)
     circumstances.gather(planes, lead, nearest, block[3:])
@@ -156,7 +163,9 @@ def _single(tilt: Tilt, place: Footprint, names: Collection[str]) -> View:
         if name in planes and name not in fields:
             fields[name] = other_field(name, planes[name], polar, cells, dbz)
 
-    ready, graded = dict(zip(circumstances.NAMES, judged, strict=True)), planes.get("QIND")
+    ready, graded = dict(zip(circumstances.NAMES, judged, strict=False)), planes.get("QIND")
+
+    ready.setdefault("CBB", _zeros(1 << dbz.size.bit_length())[: dbz.size].reshape(dbz.shape))
 
     @cache
     def plane(name: str) -> Floats:

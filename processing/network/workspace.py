@@ -13,6 +13,10 @@ from ..setup import Floats
 _LEAST_FLOATS = 1 << 21
 _own = threading.local()
 
+# glibc hands freed memory back to the system unless it has seen a block freed of half that size, so each
+# merge would fault all its pages in again. This is the largest block that it takes note of.
+np.empty(31 << 20, np.uint8)
+
 
 def workspace(purpose: str, *shape: int) -> Floats:
     """float32 with anything in it, good until this thread next asks for the same purpose."""
