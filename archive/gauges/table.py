@@ -98,7 +98,7 @@ def _text(path: Path, encoding: str | None) -> str:
 def _separator(lines: list[str]) -> str:
     """A space stands for any run of them."""
     sample = [line[:5000] for line in lines[:_SAMPLE_LINES] if len(re.findall(r"\d", line[:5000])) >= 3]
-    bare = [re.sub(r'"[^"]*"', "", line) for line in sample if not line.startswith("#")]
+    bare = [re.sub(r'"[^"]*"', "", line) for line in sample if not re.match(r"#(?! ?\d)", line)]
     # A comma within a number that stands between spaces is a decimal mark, and one after a day is a date's.
     bare = [re.sub(r"(?<!\S)-?\d+,\d+(?!\S)|(?<=[a-z] \d\d), (?=\d{4})", "", line) for line in bare]
     counts = {mark: sum(mark in line for line in bare) for mark in "\t;|,"}

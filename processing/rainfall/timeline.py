@@ -24,6 +24,7 @@ class Look(Generic[Seen]):
     # What it stands for. The timeline sets them, once a neighbour has come or can't come.
     since: float = math.nan
     until: float = math.nan
+    alone: bool = False
 
     @property
     def time(self) -> float:
@@ -74,17 +75,19 @@ class Timeline(Generic[Seen]):
         for look in self._held:
             if math.isnan(look.until) and look.time < older_than:
                 if math.isnan(look.since):
-                    look.since = math.floor(look.start)
+                    look.since, look.alone = math.floor(look.start), True
                     look.until = max(math.ceil(look.end), look.since + 1)
                 else:
                     look.until = max(2 * look.time - look.since, math.ceil(look.end))
 
     def _up_to(self, limit: float) -> Iterator[tuple[float, float, list[Seen]]]:
-        def snapped(time: float) -> float:
-            return round(time / self._snap_s) * self._snap_s if self._snap_s else time
+        def snapped(time: float, look: Look[Seen]) -> float:
+            if math.isnan(time):
+                return math.inf
+            return round(time / self._snap_s) * self._snap_s if self._snap_s and not look.alone else time
 
         reaches = [
-            (snapped(each.since), math.inf if math.isnan(each.until) else snapped(each.until), each)
+            (snapped(each.since, each), snapped(each.until, each), each)
             for each in self._held
             if not math.isnan(each.since)
         ]

@@ -179,6 +179,14 @@ def test_only_the_last_minutes_are_held():
     assert max(len(held) for _ in Timeline(660, np.array_equal).spans(looks())) < 25
 
 
+def test_many_radars_share_their_spans():
+    looks = [Look(second % 40, second, second + 5) for second in range(1200)] + [Look(-1, 1300, 1302)]
+    spans = list(Timeline(660, int.__eq__, 30).spans(looks))
+    assert len(spans) < 45
+    assert all(sorted(holding) == list(range(40)) for start, _, holding in spans if 60 <= start < 1140)
+    assert spans[-1] == (1300, 1302, [-1])
+
+
 def test_days_follow_the_clocks():
     zone = ZoneInfo("America/Chicago")
     start = datetime(2024, 11, 2, 12, tzinfo=zone).timestamp()
