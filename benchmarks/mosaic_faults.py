@@ -25,7 +25,7 @@ from xpoldaq.simulation.network_demo import network_of
 from xpoldaq.simulation.storm import MIDDLE, Storm
 from xpoldaq.stream.gather import Gatherer
 
-GRID = Grid.centred(*MIDDLE, 250, 232, 232)
+GRID = Grid.centred(*MIDDLE, 250, 420, 420)
 STAGES_S = range(0, 6_000, 1_000)
 
 
@@ -39,22 +39,17 @@ def second_sweep(radar, elapsed_s):
 
 
 def true_dbz(elapsed_s):
-    """At the ground, from rays out of the storm's own middle."""
+    """At the ground, from rays out of the storm's own middle that are finer than the cells."""
+    storm, range_m = Storm(), np.arange(0, 76_000, 25, dtype="f4")
+    rays = np.array([storm.intrinsic_dbz(elapsed_s, tenth / 10, 0, range_m) for tenth in range(3_600)])
     x_m, y_m = np.meshgrid(GRID.x_m, GRID.y_m)
-    azimuth, range_m = (
-        np.degrees(np.arctan2(x_m, y_m)).ravel(),
-        np.hypot(x_m, y_m).astype("f4").reshape(-1, 1),
-    )
-    storm = Storm()
-    found = [
-        storm.intrinsic_dbz(elapsed_s, *place) for place in zip(azimuth, 0 * azimuth, range_m, strict=True)
-    ]
-    return np.reshape(found, GRID.shape)
+    tenths, gates = np.degrees(np.arctan2(x_m, y_m)) * 10, np.hypot(x_m, y_m) / 25
+    return rays[np.rint(tenths).astype(int), np.rint(gates).astype(int)]
 
 
 def main():
     configure_logs(50)
-    misses, reported, within = defaultdict(list), [], []
+    misses, everywhere, reported, within = defaultdict(list), defaultdict(list), [], []
     for elapsed_s in STAGES_S:
         views = views_of([second_sweep(radar, elapsed_s) for radar in network_of(4)], GRID)
         mosaics = {view.source.radar: merge_views([view], GRID, "mean") for view in views}
@@ -63,21 +58,22 @@ def main():
         mosaics |= {method: merge_views(views, GRID, method) for method in METHODS}
         for name, mosaic in mosaics.items():
             misses[name].append((mosaic["DBZH_CORR"] - true)[judged])
+            everywhere[name].append((mosaic["DBZH_CORR"] - true)[true >= 20])
         within.append(abs(misses[DEFAULT][-1]) <= 2 * mosaics[DEFAULT]["DBZH_CORR_SD"][judged])
         tracks = {}
         for a, b in combinations(views, 2):
             if found := compare_views(a, b, GRID):
                 tracks.setdefault((a.source.radar, b.source.radar), Track()).add(found, 0, 1)
         reported.append(own_biases(tracks).get("North-east", np.nan))
-    rows = [("", "RMSE, dB", "bias, dB", "rain not seen")]
+    rows = [("", "RMSE, dB", "bias, dB", "rain not seen", "RMSE wherever it sees")]
     for name, each in misses.items():
-        miss = np.concatenate(each)
+        miss, whole = np.concatenate(each), np.sqrt(np.nanmean(np.concatenate(everywhere[name]) ** 2))
         figures = (
             f"{np.sqrt(np.nanmean(miss**2)):.2f}",
             f"{np.nanmean(miss):+.2f}",
             f"{np.isnan(miss).mean():.1%}",
         )
-        rows.append((name + " (the default)" * (name == DEFAULT), *figures))
+        rows.append((name + " (the default)" * (name == DEFAULT), *figures, f"{whole:.2f}"))
     print(table(rows))
     print(f"\nWithin two of the default's own error bars: {np.concatenate(within).mean():.1%}")
     print("The 3 dB, as reported at each stage:", " ".join(f"{each:.2f}" for each in reported))

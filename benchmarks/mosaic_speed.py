@@ -2,9 +2,9 @@
 
     python -m benchmarks.mosaic_speed
 
-Both start from sweeps that are arrays in memory, and give the same four fields on the same cells. Py-ART has one
-level, and is told to ignore height, as otherwise it leaves out the far gates and fills fewer cells. Times are
-CPU time on one thread, taken turn about.
+Both start from sweeps that are arrays in memory, and give the same four fields on the same cells. Py-ART has
+one level, and is told to ignore height, as otherwise it leaves out the far gates and fills fewer cells. Times
+are CPU time on one thread, taken turn about.
 """
 
 import os

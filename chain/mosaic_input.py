@@ -54,7 +54,7 @@ def read_sweeps(path: Path, settings: Settings) -> Iterator[Sweep]:
     for measurement in open_file(path, settings, Health()).read():
         with blaming(path):
             ray = corrector.correct(measurement)
-        # A mosaic says for itself what it lacks.
-        ray.unavailable = {}
+        # The labeller warns of these, and only this one matters to a map.
+        ray.unavailable = {name: why for name, why in ray.unavailable.items() if name == "DBZH_CORR"}
         yield from filter(None, map(gatherer.add, labeller.add(ray)))
     yield from filter(None, map(gatherer.add, labeller.flush()))

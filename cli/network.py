@@ -177,8 +177,8 @@ def show_network(
 
 
 def _summary(found: "Mosaic", status: "HubStatus") -> str:
-    biases = [f"{each.radar} {each.bias_db:+.1f}" for each in status.radars if each.bias_db is not None]
-    biases = biases or [f"{' minus '.join(each.radars)} {each.bias_db:+.1f}" for each in status.pairs]
+    biases = [f"{each.radar} {each.bias_db:+z.1f}" for each in status.radars if each.bias_db is not None]
+    biases = biases or [f"{' minus '.join(each.radars)} {each.bias_db:+z.1f}" for each in status.pairs]
     return (
         f"{datetime.fromtimestamp(found.time, UTC):%H:%M:%S}  {len(found.sources)} radars, echo in "
         f"{found.shares()['echo']:.0%} of the cells"

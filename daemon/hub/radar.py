@@ -142,6 +142,8 @@ class Radar:
             trouble = "it doesn't reach the grid; check its position, and mosaic.bounds_m"
         elif self._unfit and not self.merged:
             trouble = f"its last sweep is {self._unfit}"
+        elif tilts and "DBZH_CORR" not in tilts[-1].fields:
+            trouble = "it can't be corrected for attenuation; set radar.frequency_ghz at the site"
         elif self._shift_s:
             way = "ahead" if self._shift_s > 0 else "behind"
             trouble = (

@@ -43,10 +43,26 @@ class Combiner:
             found: Floats = sums[1] / sums[0]
         return found
 
+    def consensus(self, values: Iterable[Floats], weights: Iterable[Floats], below: float) -> Floats:
+        """The mean; but where there are just two values, no more than `below` under the higher."""
+        sums = np.zeros((4, *self._shape), np.float32)
+        for corner, value, weight in zip(self._corners, values, weights, strict=True):
+            _add(value, weight, *corner, sums)
+        _agree(below, sums.reshape(4, -1))
+        found: Floats = sums[1]
+        return found
+
     def with_error(
-        self, values: Iterable[Floats], weights: Iterable[Floats], variances: Iterable[Floats]
+        self,
+        values: Iterable[Floats],
+        weights: Iterable[Floats],
+        variances: Iterable[Floats],
+        shared: float = 0.0,
     ) -> tuple[Floats, Floats]:
-        """The error is what the variances give, plus what the values' scatter shows them to leave out."""
+        """The error is what the variances give, plus what the values' scatter shows them to leave out.
+
+        That share of each variance is common to all, so it neither averages out nor shows as scatter.
+        """
         (rows, columns), parts = (
             self._shape,
             list(zip(self._corners, values, weights, variances, strict=True)),
@@ -59,12 +75,13 @@ class Combiner:
             for (top, left), value, weight, variance in parts:
                 if top < start + band and top + len(value) > start:
                     _add_with_error(value, weight, variance, top - start, left, sums)
-            _finish(sums, mean[start : start + band], error[start : start + band])
+            _finish(shared, sums, mean[start : start + band], error[start : start + band])
         return mean, error
 
 
 @kernel(*2 * [given("float32", 2)], *2 * [scalar("int64")], written("float32", 3))
 def _add(values: Floats, weights: Floats, top: int, left: int, sums: Floats) -> None:
+    """The weights and the weighted values; and if `sums` has room, the count and the highest."""
     for row in range(len(values)):
         value, weight, end = values[row], weights[row], left + values.shape[1]
         total, summed = sums[0, top + row, left:end], sums[1, top + row, left:end]
@@ -72,6 +89,23 @@ def _add(values: Floats, weights: Floats, top: int, left: int, sums: Floats) -> 
             own, share = take(value, cell), take(weight, cell)
             put(total, cell, take(total, cell) + if_at_least(own, own, share, 0))
             put(summed, cell, take(summed, cell) + if_at_least(own, own, share * own, 0))
+        if len(sums) > 2:
+            count, highest = sums[2, top + row, left:end], sums[3, top + row, left:end]
+            for cell in range(0, len(value), WIDTH):
+                own, before = take(value, cell), take(count, cell)
+                put(count, cell, before + if_at_least(own, own, 1, 0))
+                so_far = if_at_least(before, 1, take(highest, cell), -np.inf)
+                put(highest, cell, if_at_least(own, so_far, own, so_far))
+
+
+@kernel(scalar("float32"), written("float32", 2))
+def _agree(below: float, sums: Floats) -> None:
+    total, summed, count, highest = sums[0], sums[1], sums[2], sums[3]
+    for cell in range(0, len(total), WIDTH):
+        mean = take(summed, cell) / take(total, cell)
+        put(
+            summed, cell, if_at_least(take(count, cell), 3, mean, at_least(mean, take(highest, cell) - below))
+        )
 
 
 @kernel(*3 * [given("float32", 2)], *2 * [scalar("int64")], written("float32", 2))
@@ -101,8 +135,8 @@ def _add_with_error(
             store(sums, first + _SCATTER, there, load(sums, first + _SCATTER, there) + scatter)
 
 
-@kernel(*3 * [written("float32", 2)])
-def _finish(sums: Floats, mean: Floats, error: Floats) -> None:
+@kernel(scalar("float32"), *3 * [written("float32", 2)])
+def _finish(shared: float, sums: Floats, mean: Floats, error: Floats) -> None:
     """It leaves the sums at 0."""
     for row in range(len(mean)):
         first, means, errors = row * 6, mean[row], error[row]
@@ -110,11 +144,11 @@ def _finish(sums: Floats, mean: Floats, error: Floats) -> None:
             total, pairs = load(sums, first + _TOTAL, cell), load(sums, first + _PAIRS, cell) * 2
             scale = if_at_least(total, _PASSED_OVER * 1e3, 1 / total, np.nan)
             # One radar's variance as the scatter shows it, less as it was stated.
-            excess = (
-                load(sums, first + _SCATTER, cell) * total / pairs - load(sums, first + _STATED, cell) * scale
-            )
-            unshared = if_at_least(excess, 0, excess * (1 - pairs * scale * scale), 0)
+            stated = load(sums, first + _STATED, cell) * scale
+            excess = load(sums, first + _SCATTER, cell) * total / pairs - stated * (1 - shared)
+            beyond = if_at_least(excess, 0, excess * (1 - pairs * scale * scale), 0)
             put(means, cell, if_at_least(scale, 0, load(sums, first + _MEAN, cell), np.nan))
-            put(errors, cell, sqrt(load(sums, first + _OWN, cell) * scale * scale + unshared))
+            own = load(sums, first + _OWN, cell) * scale * scale
+            put(errors, cell, sqrt(own + (stated - own) * shared + beyond))
             for part in range(6):
                 store(sums, first + part, cell, spread(0.0))

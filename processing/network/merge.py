@@ -31,6 +31,10 @@ from .view import View, view_of
 from .weights import DEFAULT, METHODS, Method, rate_variance, variance_db2
 
 MAX_RADARS = 255
+# Two radars can't outvote each other. If they are over twice this apart, the lower is taken to be blocked.
+_TIED_DB = 3.0
+# Of the rain's variance: what the drops' sizes do to the rain relation, they do for every radar.
+_SAME_DROPS = 0.6
 
 
 def merge(
@@ -107,7 +111,7 @@ def merge_views(
 def _weights(views: Sequence[View], combiner: Combiner, method: Method) -> list[Floats]:
     weights: Iterable[Floats] = (_plane(method.weigh(view)) for view in views)
     for _ in range(method.rounds - 1):
-        merged = combiner.mean((view.dbz for view in views), weights)
+        merged = combiner.consensus((view.dbz for view in views), weights, _TIED_DB)
         weights = [
             _plane(method.weigh(replace(view, miss_db=view.dbz - merged[view.window]))) for view in views
         ]
@@ -125,7 +129,7 @@ def _fields(views: Sequence[View], combiner: Combiner, weights: list[Floats], le
     found[lead], found[f"{lead}_SD"] = combiner.with_error(planes(lead), weights, variances)
     if "RATE" in names or not views:
         of_rain = (_plane(rate_variance(*each)) for each in zip(views, planes("RATE"), strict=True))
-        found["RATE"], found["RATE_SD"] = combiner.with_error(planes("RATE"), weights, of_rain)
+        found["RATE"], found["RATE_SD"] = combiner.with_error(planes("RATE"), weights, of_rain, _SAME_DROPS)
     return found | {name: combiner.mean(planes(name), weights) for name in names - set(found)}
 
 

@@ -123,6 +123,13 @@ def test_the_error_method_leans_on_the_smaller_error_bar():
     assert at(mosaic["DBZH_CORR"], 0, 0) > 30.85
 
 
+def test_of_two_radars_far_apart_the_lower_is_blocked_but_a_third_outvotes_a_high_one():
+    blocked, attenuated = sweep_of(WEST, 20, PIA=0), sweep_of(EAST, 35, PIA=15)
+    assert at(merge([blocked, attenuated], GRID)["DBZH_CORR"], 0, 0) > 32
+    mast = sweep_of(MIDDLE, lambda x, y: np.where(np.hypot(x, y - 9e3) < 3e3, 50, 30))
+    assert at(merge([sweep_of(WEST, 30), sweep_of(EAST, 30), mast], GRID)["DBZH_CORR"], 0, 9) < 33
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_unseen_dry_and_outside_stay_apart_and_what_is_hidden_is_not_dry(method):
     hidden = np.broadcast_to((AZIMUTH > 60) & (AZIMUTH < 120) | (AZIMUTH > 240) & (AZIMUTH < 300), (360, 150))
@@ -183,7 +190,7 @@ def test_the_error_falls_where_radars_agree_and_rises_where_they_differ(method):
         for others in ([], [30], [36])
     )
     for name in ("DBZH_CORR_SD", "RATE_SD"):
-        assert at(agreed[name], -1, 0) <= at(alone[name], -1, 0) * (1.001 if method == "nearest" else 0.85)
+        assert at(agreed[name], -1, 0) <= at(alone[name], -1, 0) * (1.001 if method == "nearest" else 0.92)
     assert 2.5 < at(apart["DBZH_CORR_SD"], -1, 0) < 4.5
     assert at(apart["RATE_SD"], -1, 0) > 1.5 * at(agreed["RATE_SD"], -1, 0)
 
