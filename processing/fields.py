@@ -34,7 +34,7 @@ class Field:
         return self.scale[:2]
 
 
-_Z, _ZDR = Scale(-10.0, 60.0, "ChaseSpectral", 0.01), Scale(-2.0, 6.0, "HomeyerRainbow", 0.005)
+_Z, _ZDR = Scale(-10.0, 60.0, "HomeyerRainbow", 0.01), Scale(-2.0, 6.0, "HomeyerRainbow", 0.005)
 _PHI, _UNIT = Scale(-180.0, 180.0, "twilight_shifted", 0.01), Scale(0.0, 1.0, "viridis", 0.001)
 _SNR = Scale(-5.0, 60.0, "viridis", 0.01)
 
@@ -54,7 +54,7 @@ FIELDS = {field.name: field for field in (
           "radar_differential_phase_hv",
           "UPHIDP uncorrected_differential_phase differential_phase differential_phase_hv dp_phase_shift "
           "PHI PH DP"),
-    Field("RHOHV", "1", "correlation of H and V", Scale(0.7, 1.0, "plasmidis", 0.0001),
+    Field("RHOHV", "1", "correlation of H and V", Scale(0.7, 1.0, "viridis", 0.0001),
           "radar_correlation_coefficient_hv",
           "cross_correlation_ratio cross_correlation_ratio_hv copol_coeff copol_correlation_coeff RHO RH "
           "URHOHV uncorrected_cross_correlation_ratio"),
@@ -76,7 +76,7 @@ FIELDS = {field.name: field for field in (
     Field("FLAGS", "1", "what was done to the gate, or why it was censored",
           Scale(0.0, 1024.0, "viridis", None), "status_flag"),
     Field("PHIDP_CORR", "degrees", "propagation phase, unfolded and from zero",
-          Scale(0.0, 90.0, "plasma", 0.02)),
+          Scale(0.0, 90.0, "inferno", 0.02)),
     Field("KDP", "degrees/km", "specific differential phase", Scale(-1.0, 6.0, "HomeyerRainbow", 0.002),
           "radar_specific_differential_phase_hv", "specific_differential_phase KD"),
     Field("PIA", "dB", "two-way attenuation in rain", Scale(0.0, 20.0, "magma", 0.01)),
