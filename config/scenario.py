@@ -7,6 +7,7 @@ from msgspec import Meta
 from msgspec.structs import asdict, replace
 
 from ..processing.errors import InputError
+from ..processing.text import clean_name
 from .documents import read_document, read_toml
 from .section import Section
 
@@ -113,12 +114,15 @@ def read_scenario(path: Path) -> Scenario:
     sites = [
         replace(
             site,
-            name=site.name or f"R{number}",
+            name=clean_name(site.name or "") or f"R{number}",
             **{key: value for key, value in asdict(scenario.radar).items() if key not in given},
         )
         for number, (site, given) in enumerate(zip(scenario.site, _site_keys(path), strict=True), 1)
     ]
-    basins = [replace(each, file=each.file and str(path.parent / each.file)) for each in scenario.basin]
+    basins = [
+        replace(each, name=clean_name(each.name or ""), file=each.file and str(path.parent / each.file))
+        for each in scenario.basin
+    ]
     scenario = replace(scenario, site=tuple(sites), basin=tuple(basins))
     if fault := _fault(scenario):
         raise InputError(f"{path}: {fault}")

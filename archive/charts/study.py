@@ -59,8 +59,8 @@ def draw_study(path: Path, shown: Picture) -> None:
         sides = shown.merges_by_scale[shown.chain][0]
         scaled.set_xticks(sides, [f"{each:g}" for each in sides])
         scaled.minorticks_off()
-        for axes in (alone, scaled):
-            axes.legend(fontsize=7.5, framealpha=0.7)
+        alone.legend(fontsize=7.5, loc="upper left")
+        merged.legend(fontsize=7.5, loc="lower center", ncols=2)
 
         of_dbz, of_rain = tables.subplots(1, 2, sharey=True)
         _table(of_dbz, shown.chains, 0, "RMSE of Z, dB")

@@ -24,7 +24,8 @@ _NARROWEST_RAD = 0.005
 # The rings end at the radar's reach, which a map may stretch a little.
 _STRETCH = 1.03
 
-Nodes, Parts = NDArray[np.uint32], NDArray[np.uint8]
+Nodes = NDArray[np.uint32]
+Parts = NDArray[np.uint8]
 _CELLS = given("uint32"), given("uint8"), given("uint8")
 
 
@@ -52,14 +53,14 @@ def add_missed(view: View, weight: Floats, merged: Floats, grid: Grid, sums: Flo
     beam_rad = float(view.beam_m[corners].max() / max(view.distance_m[corners].max(), 1))
     place = round(view.source.latitude, 5), round(view.source.longitude, 5)
     window = tuple((part.start, part.stop) for part in view.window)
-    shape, *cells = _lattice(
+    shape, node, across, along = _lattice(
         grid, place, window, max(round(beam_rad, 4), _NARROWEST_RAD), view.source.range_m
     )
-    given_cells = power_of(view.dbz), merged, window[0][0], window[1][0], *cells
+    cells = power_of(view.dbz), merged, window[0][0], window[1][0], node, across, along
     nodes, nepers = np.zeros((*shape, 4), np.float32), np.empty(shape, np.float32)
-    _scatter(*given_cells, nodes)
+    _scatter(*cells, nodes)
     _compare(nodes, nepers)
-    _gather(nepers, weight, *given_cells, sums)
+    _gather(nepers, weight, *cells, sums)
 
 
 @lru_cache(maxsize=64)

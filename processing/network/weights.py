@@ -46,8 +46,9 @@ _RATE_PER_DB = math.log(10) / 14
 def variance_db2(view: View) -> Floats:
     """Of a radar's reflectivity as the mean over a cell at the ground. Every method's error rests on it."""
     found = np.empty(view.status.shape, np.float32)
-    planes = view.sd_db, view.gates, view.beam_m, view.height_m, view.blocked
-    _variance(*(each.ravel() for each in planes), view.source.altitude_m, view.age_s, found.ravel())
+    own = view.sd_db.ravel(), view.gates.ravel()
+    beam = view.beam_m.ravel(), view.height_m.ravel(), view.blocked.ravel()
+    _variance(*own, *beam, view.source.altitude_m, view.age_s, found.ravel())
     return found
 
 

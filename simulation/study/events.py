@@ -136,12 +136,7 @@ class _Radar:
             Sampler(station, study.layout, study.scattering(station)),
             settings.quality.dem,
         )
-        # The simulated air absorbs nothing.
-        attenuation = replace(settings.attenuation, gas_db_per_km=0.0)
-        self._stages = {
-            name: ProductsStage(replace(settings, attenuation=replace(attenuation, method=name)))
-            for name in corrections
-        }
+        self._stages = {name: ProductsStage(_with_correction(settings, name)) for name in corrections}
 
     def sweeps(self, drops: Drops, time: float) -> dict[str, Tilt]:
         rays = self._sampler.rays(drops, time, self._rng, self._lost_db())
@@ -160,6 +155,17 @@ class _Radar:
                 for azimuth in self._station.azimuth_deg
             ]
         )
+
+
+def _with_correction(settings: Settings, name: str) -> Settings:
+    # The simulated air absorbs nothing; and with no loss found, no rain comes of it.
+    attenuation = replace(settings.attenuation, method=name, gas_db_per_km=0.0)
+    rain = (
+        replace(settings.rain, method="zr")
+        if (name, settings.rain.method) == ("none", "a")
+        else settings.rain
+    )
+    return replace(settings, attenuation=attenuation, rain=rain)
 
 
 def _tilt(rays: list[Ray]) -> Tilt:

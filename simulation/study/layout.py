@@ -173,4 +173,4 @@ def _sector(bearing_deg: Doubles, step_deg: float) -> Doubles:
     if count >= turn:
         return np.linspace(180 / turn, 360 - 180 / turn, turn)
     first = math.floor(bearings[(widest + 1) % len(bearings)] / step_deg) - 2
-    return (first + np.arange(count, dtype=np.float64)) * step_deg
+    return np.linspace(first * step_deg, (first + count - 1) * step_deg, count)

@@ -103,7 +103,8 @@ def _amplitudes(rain: Rain, side: int, cell_km: float) -> Floats:
     def power(size_km: float, smoothness: float) -> Floats:
         """Of a Matérn field. With a smoothness of 0.5, its correlation is exp(−distance/size)."""
         unscaled: Floats = (1 + squared * size_km**2 / (2 * smoothness)) ** -(smoothness + 1)
-        return unscaled / unscaled.mean()
+        unscaled /= unscaled.mean()
+        return unscaled
 
     drops, patches = power(rain.cell_km, rain.smoothness), power(2 * rain.cell_km, 2.5)
     return np.array(

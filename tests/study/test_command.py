@@ -118,7 +118,9 @@ def test_a_site_keeps_its_own_keys_and_the_settings_choose_the_chain(typed):
     path = typed(
         "[radar]", "[radar]\ndbz_bias_db = 3", 'name = "west"', 'name = "west"\nDBZ_BIAS_DB = 0\nrange_km = 9'
     )
-    found = brief(path, "--set", "attenuation.method=kdp", "--set", "mosaic.method=nearest")
+    found = brief(
+        path, "--set", "attenuation.method=kdp", "--set", "mosaic.method=nearest", "--set", "rain.method=a"
+    )
     assert found["chain"] == {"correction": "kdp", "merge": "nearest"}
     west, south = found["corrections"]["kdp"]["radars"].values()
     assert (west["dbz"]["bias"], south["dbz"]["bias"]) == pytest.approx((0, 3), abs=0.5)
