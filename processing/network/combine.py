@@ -1,6 +1,7 @@
 """The weighted mean of several windows of a grid, and its error."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ _PASSED_OVER = 1e-9
 # Of the weights; of their products in pairs; the mean; and of the weights times the stated variance, times
 # that and the weight again, and times the squared distance from the mean.
 _TOTAL, _PAIRS, _MEAN, _STATED, _OWN, _SCATTER = range(6)
-_BAND_CELLS = 16_000
+_BAND_CELLS = 24_000
 _LANE = np.arange(WIDTH, dtype=np.float32)
 
 
@@ -35,21 +36,11 @@ class Combiner:
             np.copyto(owner[window], index, where=better)
         return [(owner[window] == index).astype(np.float32) for index, window in enumerate(self._windows)]
 
-    def mean(self, values: Iterable[Floats], weights: Iterable[Floats]) -> Floats:
-        sums = np.zeros((2, *self._shape), np.float32)
-        for corner, value, weight in zip(self._corners, values, weights, strict=True):
-            _add(value, weight, *corner, sums)
-        with np.errstate(invalid="ignore"):
-            found: Floats = sums[1] / sums[0]
-        return found
-
-    def consensus(self, values: Iterable[Floats], weights: Iterable[Floats], below: float) -> Floats:
-        """The mean; but where there are just two values, no more than `below` under the higher."""
-        sums = np.zeros((4, *self._shape), np.float32)
-        for corner, value, weight in zip(self._corners, values, weights, strict=True):
-            _add(value, weight, *corner, sums)
-        _agree(below, sums.reshape(4, -1))
-        found: Floats = sums[1]
+    def mean(self, values: Iterable[Floats], weights: Iterable[Floats], below: float = math.inf) -> Floats:
+        """Where there are just two values, it is no more than `below` under the higher."""
+        found = np.empty(self._shape, np.float32)
+        for rows, sums in self._bands(4, _add, values, weights):
+            _divide(below, sums, found[rows])
         return found
 
     def with_error(
@@ -63,49 +54,67 @@ class Combiner:
 
         That share of each variance is common to all, so it neither averages out nor shows as scatter.
         """
-        (rows, columns), parts = (
-            self._shape,
-            list(zip(self._corners, values, weights, variances, strict=True)),
-        )
         mean, error = np.empty(self._shape, np.float32), np.empty(self._shape, np.float32)
-        # Band by band, so that the sums stay in the processor's cache.
-        band = max(_BAND_CELLS // columns, 8)
-        sums = np.zeros((band * 6, padded(columns) + WIDTH), np.float32)
-        for start in range(0, rows, band):
-            for (top, left), value, weight, variance in parts:
-                if top < start + band and top + len(value) > start:
-                    _add_with_error(value, weight, variance, top - start, left, sums)
-            _finish(shared, sums, mean[start : start + band], error[start : start + band])
+        for rows, sums in self._bands(6, _add_with_error, values, weights, variances):
+            _finish(shared, sums, mean[rows], error[rows])
         return mean, error
 
+    def _bands(
+        self, count: int, add: Callable[..., None], *planes: Iterable[Floats]
+    ) -> Iterator[tuple[slice, Floats]]:
+        """A few rows at a time, so that the sums stay in the processor's cache.
 
-@kernel(*2 * [given("float32", 2)], *2 * [scalar("int64")], written("float32", 3))
+        They have `count` rows for each of the grid's, and whoever takes them must leave them at 0.
+        """
+        (rows, columns), parts = self._shape, list(zip(self._corners, zip(*planes, strict=True), strict=True))
+        band = max(_BAND_CELLS // columns, 8)
+        sums = np.zeros((band * count, padded(columns) + WIDTH), np.float32)
+        for start in range(0, rows, band):
+            for (top, left), own in parts:
+                if top < start + band and top + len(own[0]) > start:
+                    add(*own, top - start, left, sums)
+            yield slice(start, start + band), sums
+
+
+@kernel(*2 * [given("float32", 2)], *2 * [scalar("int64")], written("float32", 2))
 def _add(values: Floats, weights: Floats, top: int, left: int, sums: Floats) -> None:
-    """The weights and the weighted values; and if `sums` has room, the count and the highest."""
-    for row in range(len(values)):
-        value, weight, end = values[row], weights[row], left + values.shape[1]
-        total, summed = sums[0, top + row, left:end], sums[1, top + row, left:end]
-        for cell in range(0, len(value), WIDTH):
-            own, share = take(value, cell), take(weight, cell)
-            put(total, cell, take(total, cell) + if_at_least(own, own, share, 0))
-            put(summed, cell, take(summed, cell) + if_at_least(own, own, share * own, 0))
-        if len(sums) > 2:
-            count, highest = sums[2, top + row, left:end], sums[3, top + row, left:end]
-            for cell in range(0, len(value), WIDTH):
-                own, before = take(value, cell), take(count, cell)
-                put(count, cell, before + if_at_least(own, own, 1, 0))
-                so_far = if_at_least(before, 1, take(highest, cell), -np.inf)
-                put(highest, cell, if_at_least(own, so_far, own, so_far))
+    """The weights, the weighted values, the count and the highest."""
+    rows, columns = values.shape
+    values, weights, lane = values.ravel(), weights.ravel(), take(_LANE, 0)
+    for row in range(max(-top, 0), min(rows, len(sums) // 4 - top)):
+        first = (top + row) * 4
+        for cell in range(0, columns, WIDTH):
+            at, there = row * columns + cell, left + cell
+            value, share = if_at_least(lane, columns - cell, np.nan, take(values, at)), take(weights, at)
+            count, highest = load(sums, first + 2, there), load(sums, first + 3, there)
+            store(sums, first, there, load(sums, first, there) + if_at_least(value, value, share, 0))
+            store(
+                sums,
+                first + 1,
+                there,
+                load(sums, first + 1, there) + if_at_least(value, value, share * value, 0),
+            )
+            store(sums, first + 2, there, count + if_at_least(value, value, 1, 0))
+            store(
+                sums,
+                first + 3,
+                there,
+                if_at_least(value, if_at_least(count, 1, highest, value), value, highest),
+            )
 
 
-@kernel(scalar("float32"), written("float32", 2))
-def _agree(below: float, sums: Floats) -> None:
-    total, summed, count, highest = sums[0], sums[1], sums[2], sums[3]
-    for cell in range(0, len(total), WIDTH):
-        mean = take(summed, cell) / take(total, cell)
-        put(
-            summed, cell, if_at_least(take(count, cell), 3, mean, at_least(mean, take(highest, cell) - below))
-        )
+@kernel(scalar("float32"), *2 * [written("float32", 2)])
+def _divide(below: float, sums: Floats, mean: Floats) -> None:
+    for row in range(len(mean)):
+        first, means = row * 4, mean[row]
+        for cell in range(0, len(means), WIDTH):
+            plain, least = (
+                load(sums, first + 1, cell) / load(sums, first, cell),
+                load(sums, first + 3, cell) - below,
+            )
+            put(means, cell, if_at_least(load(sums, first + 2, cell), 3, plain, at_least(plain, least)))
+            for part in range(4):
+                store(sums, first + part, cell, spread(0.0))
 
 
 @kernel(*3 * [given("float32", 2)], *2 * [scalar("int64")], written("float32", 2))
@@ -137,7 +146,6 @@ def _add_with_error(
 
 @kernel(scalar("float32"), *3 * [written("float32", 2)])
 def _finish(shared: float, sums: Floats, mean: Floats, error: Floats) -> None:
-    """It leaves the sums at 0."""
     for row in range(len(mean)):
         first, means, errors = row * 6, mean[row], error[row]
         for cell in range(0, len(means), WIDTH):

@@ -111,7 +111,7 @@ def merge_views(
 def _weights(views: Sequence[View], combiner: Combiner, method: Method) -> list[Floats]:
     weights: Iterable[Floats] = (_plane(method.weigh(view)) for view in views)
     for _ in range(method.rounds - 1):
-        merged = combiner.consensus((view.dbz for view in views), weights, _TIED_DB)
+        merged = combiner.mean((view.dbz for view in views), weights, _TIED_DB)
         weights = [
             _plane(method.weigh(replace(view, miss_db=view.dbz - merged[view.window]))) for view in views
         ]

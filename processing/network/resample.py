@@ -33,7 +33,7 @@ from .tilt import Tilt
 from .workspace import workspace
 
 # Cells whose gates are fetched in one go.
-_BATCH = 256
+_BATCH = 512
 
 
 class Resampler:
