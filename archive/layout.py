@@ -18,7 +18,8 @@ Kind = Literal["sweeps", "raw"]
 KINDS: tuple[Kind, ...] = ("raw", "sweeps")
 
 # The name of a file that the service wrote. A second file of one start has a number.
-RECORDED = re.compile(r"(?P<radar>.+)_(?P<start>\d{8}T\d{6}\.\d{3})Z_[a-z]+(-\d+)?\.(nc|h5|iwrf)")
+_LABELS = "ppi|sector|rhi|point|vertical|volume|mixed|transition|other|iq|mosaic"
+RECORDED = re.compile(rf"(?P<radar>.+)_(?P<start>\d{{8}}T\d{{6}}\.\d{{3}})Z_({_LABELS})(-\d+)?\.(nc|h5|iwrf)")
 
 
 def safe_name(radar: str) -> str:

@@ -84,7 +84,7 @@ def _describe(file: h5py.File, volume: Volume, sweeps: int, provenance: Mapping[
         file.create_group("what"),
         object="ELEV" if volume.is_rhi else "PVOL" if sweeps > 1 else "SCAN",
         version="H5rad 2.3",
-        source=f"PLC:{place},CMT:xpoldaq",
+        source=provenance.get("odim_source") or f"PLC:{place},CMT:xpoldaq",
         **_moment("", volume.by_time[0].earliest),
     )
     _set(
@@ -145,11 +145,12 @@ def _add_stretch(
     rays, start = stretch.read(order.tolist()), 0
     while batch := list(islice(rays, size)):
         flags = stack(batch, "FLAGS", gates)
-        no_echo = flagged(flags, Flag.WEAK) & ~flagged(flags, _NOT_EMPTY)
+        no_echo = ~flagged(flags, _NOT_EMPTY)
         for name, plane in planes.items():
             # Only a reflectivity has a meaning where there is no echo.
             reflectivity = name in FIELDS and FIELDS[name].units == "dBZ"
-            values = codings[name].encode(stack(batch, name, gates), reflectivity and no_echo)
+            measured = np.array([[name in ray] for ray in batch])
+            values = codings[name].encode(stack(batch, name, gates), reflectivity and no_echo & measured)
             plane[start : start + len(batch)] = values
         for name, get in _COLUMNS.items():
             columns[name] += (or_nan(get(ray)) for ray in batch)

@@ -26,6 +26,8 @@ class Description(Struct, frozen=True):
     # Ours for I/Q, and "radar" or "none" for the covariance product.
     clutter_filter: str | None = None
     raw_recorded: bool | None = None
+    # Not in that table: how a weather service knows the radar.
+    odim_source: str | None = None
 
 
 class Provenance(Struct, frozen=True):
@@ -46,7 +48,7 @@ class Provenance(Struct, frozen=True):
             "xpoldaq_version": self.version,
             "xpoldaq_settings": msgspec.json.encode(self.settings).decode(),
             "xpoldaq_description": msgspec.json.encode(self.description).decode(),
-        }
+        } | ({"odim_source": self.description.odim_source} if self.description.odim_source else {})
 
 
 def read_provenance(path: Path) -> Provenance | None:

@@ -126,7 +126,9 @@ class Soak:
     def _processes(self):
         tasks = Path(f"/proc/{self.service.pid}/task")
         children = [pid for each in tasks.glob("*/children") for pid in each.read_text().split()]
-        return {"service": self.service.pid, "hub": self.hub.pid} | dict(zip(["packer"], children, strict=False))
+        return {"service": self.service.pid, "hub": self.hub.pid} | dict(
+            zip(["packer"], children, strict=False)
+        )
 
 
 def usage(pid):

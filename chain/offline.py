@@ -58,6 +58,7 @@ def process_file(
             source,
             site_info=settings.archive.site_info or source.site_info,
             experiment=settings.archive.experiment or source.experiment,
+            odim_source=settings.archive.odim_source or source.odim_source,
             mode=mode if from_pulses else source.mode,
             clutter_filter=settings.clutter.filter if from_pulses else source.clutter_filter,
         )

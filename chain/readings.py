@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 
 from msgspec.structs import replace
 
+from ..archive.catalogue.walk import named_like_radar, walk
 from ..archive.formats import identify
 from ..archive.provenance import read_provenance
 from ..config.settings import Settings
@@ -28,15 +30,25 @@ def blaming(origin: object) -> Iterator[None]:
 
 
 def files_in(path: Path) -> list[Path]:
-    """A folder's files, but for the hidden ones, or else the path itself."""
+    """The path itself, or a folder's files but for the hidden ones.
+
+    One that has only folders, as an archive does, gives all those below that are named like radar files.
+    """
     if not path.is_dir():
         return [path]
-    try:
-        found = sorted(each for each in path.iterdir() if each.is_file() and not each.name.startswith("."))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
-    if not 0 < len(found) <= MAX_FILES:
-        raise InputError(f"{path} holds {len(found):,} files; name a folder of 1 to {MAX_FILES:,}")
+
+    def refuse(name: str, error: OSError) -> None:
+        raise InputError(f"{path / name}: {error.strerror}; check the path")
+
+    below = [path / name for name, *_ in islice(walk(path, refuse), MAX_FILES + 1)]
+    if len(below) > MAX_FILES:
+        raise InputError(f"{path} holds over {MAX_FILES:,} files; name a folder with fewer")
+    if not (found := [each for each in below if each.parent == path]):
+        radar = [each for each in below if named_like_radar(each)]
+        # An archive's raw pulses would only repeat its sweeps.
+        found = [each for each in radar if each.suffix != ".iwrf"] or radar
+    if not found:
+        raise InputError(f"{path} holds 0 files; name a folder of radar files")
     return found
 
 

@@ -30,3 +30,6 @@ class Archive(Section, frozen=True):
     min_free_gb: Annotated[float, Meta(ge=0, le=1e9)] = 1.0
     site_info: Text = ""
     experiment: Text = ""
+    odim_source: (
+        Annotated[str, Meta(pattern=r"^[A-Z]+:[^,\n]{1,200}(,[A-Z]+:[^,\n]{1,200}){0,9}\Z")] | None
+    ) = None

@@ -26,6 +26,7 @@ class Flag(IntFlag):
     MULTI_LAG = 1 << 11
     UNSEEN = 1 << 12
     PIA_CAPPED = 1 << 13
+    NOT_MEASURED = 1 << 14
 
 
 def flagged(flags: Floats, wanted: Flag) -> NDArray[np.bool_]:

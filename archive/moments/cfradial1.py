@@ -103,16 +103,20 @@ def time_units(units: str) -> tuple[float, float]:
 def _stretches(found: Any, rays: int) -> Iterator[tuple[int | None, int, int]]:
     """Each sweep's index, start and stop, and the same for the rays between sweeps, with no index."""
     starts, ends = (_values(found[f"sweep_{end}_ray_index"], slice(None)) for end in ("start", "end"))
-    done = 0
+    sweeps = []
     for sweep, (start, end) in enumerate(zip(starts, ends, strict=True)):
         if not 0 <= start <= end <= rays:
             raise InputError(f"sweep {sweep} claims rays {start:g} to {end:g}, and the file has {rays}")
-        if start > done:
-            yield None, done, int(start)
         # Some writers count the end one past the last ray.
-        stop = min(int(end) + 1, rays)
-        yield sweep, int(start), stop
-        done = max(done, stop)
+        sweeps.append((sweep, int(start), min(int(end) + 1, rays)))
+    # The sweeps may be listed in another order than they are stored in.
+    before, done = {}, 0
+    for sweep, _, stop in sorted(sweeps, key=lambda each: each[1]):
+        before[sweep], done = done, max(done, stop)
+    for sweep, start, stop in sweeps:
+        if start > before[sweep]:
+            yield None, before[sweep], start
+        yield sweep, start, stop
     if done < rays:
         yield None, done, rays
 

@@ -9,6 +9,8 @@ import h5py
 import numpy as np
 import xradar
 
+from ...processing.fields import attributes
+from ...processing.flags import Flag
 from ...processing.geometry import SPEED_OF_LIGHT_M_S
 from ...processing.limits import check_ray_size
 from ...processing.setup import Floats, Site
@@ -32,6 +34,8 @@ def read_blocks(path: Path, kind: str, only: Container[str] | None = None) -> It
             sweep = sweep.drop_vars(planes.keys() - chosen(planes, lambda each: each.attrs, only))
             extra = _vendor_attributes(path, kind, label)
             block = _block(sweep, _site(tree, sweep, extra), label, extra)
+            if kind == "odim":
+                _flag_not_measured(block, sweep)
             block.progress = (label + 1) / len(names)
             yield block
 
@@ -67,6 +71,15 @@ def _block(sweep: Any, site: Site, label: int, extra: Mapping[str, Any]) -> Bloc
         },
         per_ray=per_ray,
     )
+
+
+def _flag_not_measured(block: Block, sweep: Any) -> None:
+    """ODIM's `nodata` is not dry, if the file does have another code for that."""
+    if "DBZH" not in block.fields or "FLAGS" in block.fields:
+        return
+    nodata = np.isnan(sweep["DBZH"].transpose(sweep["time"].dims[0], "range").values)
+    if 0 < nodata.sum() < np.isnan(block.fields["DBZH"][0]).sum():
+        block.fields["FLAGS"] = np.float32(Flag.NOT_MEASURED) * nodata, attributes("FLAGS", {})
 
 
 def _plane(variable: Any, along: str) -> Floats:

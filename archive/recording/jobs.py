@@ -49,8 +49,7 @@ class Job:
 
 def free_jobs(archive: Path) -> Iterator[Job]:
     """The oldest first, but those that were tried last, so that a bad one holds up no other."""
-    folders = [each for state in (OPEN, WHOLE) for each in (archive / UNFINISHED).glob(f"*{state}")]
-    for folder in sorted(folders, key=lambda each: ((each / TRIED).exists(), each.name)):
+    for folder in sorted(_folders(archive), key=lambda each: ((each / TRIED).exists(), each.name)):
         try:
             if folder.suffix == OPEN and not any(folder.iterdir()) and _is_young(folder):
                 continue
@@ -69,13 +68,20 @@ def _is_young(folder: Path) -> bool:
     return abs(time.time() - folder.stat().st_mtime) < _MAKING_S
 
 
-def unfinished_bytes(archive: Path, pattern: str = "*") -> int:
+def unfinished_bytes(archive: Path, suffix: str) -> int:
+    """Of the files with this suffix. Any of them, or its folder, may go meanwhile."""
     total = 0
-    for state in (OPEN, WHOLE):
-        for path in (archive / UNFINISHED).glob(f"*{state}/{pattern}"):
-            with suppress(FileNotFoundError):
-                total += path.stat().st_size
+    for folder in _folders(archive):
+        with suppress(FileNotFoundError):
+            total += sum(path.stat().st_size for path in folder.iterdir() if path.suffix == suffix)
     return total
+
+
+def _folders(archive: Path) -> list[Path]:
+    try:
+        return [each for each in (archive / UNFINISHED).iterdir() if each.suffix in (OPEN, WHOLE)]
+    except FileNotFoundError:
+        return []
 
 
 def make_folder(path: Path) -> None:

@@ -22,7 +22,8 @@ from ..spool import Stretches, record, record_at
 from .jobs import Growing, Job, sync
 
 FORMAT = 1
-PARTS = "*.rays"
+SUFFIX = ".rays"
+PARTS = f"*{SUFFIX}"
 _TOPIC = b"journal"
 _MAX_VOLUME_SWEEPS = 100
 # Sweeps whose fixed angles are closer than this repeat one another.
@@ -62,7 +63,10 @@ class Journal:
             self.close()
         self._job = self._job or Job.new(self._archive)
         if self._part is None:
-            self._part, self._part_tally = Growing(self._job.path / f"{len(self._sweeps):04}.rays"), _Tally()
+            self._part, self._part_tally = (
+                Growing(self._job.path / f"{len(self._sweeps):04}{SUFFIX}"),
+                _Tally(),
+            )
         if not self._part.size or provenance != self._described:
             header = Header(
                 FORMAT, ".h5" if settings.format == "odim" else ".nc", settings.packed, provenance
@@ -79,6 +83,9 @@ class Journal:
         if self._part is None:
             return
         self._part.append(record(wire.encode_notice(end, "")))
+        if end.rays == 1:
+            # Some writers store a birdbath as hundreds of such sweeps.
+            return
         if self._settings.roll == "sweep":
             self.close()
         elif self._settings.roll == "volume":
@@ -93,7 +100,7 @@ class Journal:
         before, self._job = self._job, Job.new(self._archive)
         self._sweeps, self._tally = [], self._part_tally
         try:
-            part.rename(self._job.path / "0000.rays")
+            part.rename(self._job.path / f"0000{SUFFIX}")
             sync(self._job.path)
         finally:
             if before:

@@ -12,6 +12,7 @@ from ...config.archive import Archive
 from ..layout import KINDS, RECORDED, Kind, place_of
 from ..provenance import BY_SERVICE, read_provenance
 from .jobs import unfinished_bytes
+from .journal import SUFFIX
 
 _DAY = "[0-9][0-9][0-9][0-9]/[0-9][0-9]/[0-9][0-9]"
 # A folder's time is too coarse to show a second change within this.
@@ -29,7 +30,7 @@ class Quota:
 
     def used_bytes(self) -> int:
         # A journal isn't counted: it is many times the file that it becomes, and soon gone.
-        return sum(map(self._bytes_of, KINDS)) + unfinished_bytes(self._archive, "*.iwrf")
+        return sum(map(self._bytes_of, KINDS)) + unfinished_bytes(self._archive, ".iwrf")
 
     def short_of_floor(self) -> float:
         return self._settings.min_free_gb * 1e9 - shutil.disk_usage(self._archive).free
@@ -37,11 +38,14 @@ class Quota:
     def enforce(self) -> Iterator[Path]:
         """Yields each file once it is deleted."""
         quota_gb = self._settings.quota_gb
-        over = self.used_bytes() - quota_gb * 1e9 if quota_gb else 0
         for kind in KINDS:
-            short = self.short_of_floor()
+            over, short = self.used_bytes() - quota_gb * 1e9 if quota_gb else 0, self.short_of_floor()
             if kind == "sweeps":
-                short -= unfinished_bytes(self._archive, "*.rays")
+                # What is unfinished will shrink or, if it is raw, go before any sweep.
+                over = self._bytes_of(kind) - quota_gb * 1e9 if quota_gb else 0
+                short -= sum(
+                    unfinished_bytes(self._archive, each) for each in (".iwrf", SUFFIX)
+                ) + self._bytes_of("raw")
                 # If another program has filled the disk, the loss of every sweep would mend nothing.
                 short = short if 0 < short < self._bytes_of(kind) else 0
             for path, size in self._oldest(kind) if max(over, short) > 0 else ():

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from ...archive.provenance import BY_SERVICE, Description, Provenance
 from ...archive.recording.jobs import UNFINISHED, unfinished_bytes
-from ...archive.recording.journal import PARTS, Journal
+from ...archive.recording.journal import SUFFIX, Journal
 from ...archive.recording.raw import RawFiles
 from ...config.settings import Settings
 from ...processing.errors import InputError
@@ -52,6 +52,9 @@ class Archivist:
         self._trigger = Trigger(own, room) if own.raw != "off" else None
         self._packer = PackerProcess(own)
         self._fields, self._gap = {name.upper() for name in own.fields}, False
+        if own.fields and own.format == "odim":
+            # They tell `undetect` from `nodata`.
+            self._fields.add("FLAGS")
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -69,6 +72,8 @@ class Archivist:
                 await asyncio.wait_for(packing, _PACKING_S if self._live else None)
             except TimeoutError:
                 log.warning("the last files are not packed yet; the next start will do that")
+            if self._rays.dropped or self._dwells.dropped:
+                log.error("not all was archived", rays=self._rays.dropped, dwells=self._dwells.dropped)
 
     def retune(self, stage: str, settings: Settings) -> None:
         self._provenance[stage] = Provenance.of(BY_SERVICE, settings)
@@ -153,13 +158,14 @@ class Archivist:
             told = told | {"clutter_filter": provenance.settings["clutter"]["filter"]}
         raw = stage == "signal" or bool(self._trigger and self._trigger.recording)
         mode = value.setup.pulsing.mode
-        description = Description(own.site_info, own.experiment, mode=mode, raw_recorded=raw, **told)
+        told = told | {"mode": mode, "raw_recorded": raw, "odim_source": own.odim_source}
+        description = Description(own.site_info, own.experiment, **told)
         if description != provenance.description:
             self._provenance[stage] = provenance = replace(provenance, description=description)
         return provenance
 
     def _against_rays(self) -> str | None:
-        waiting = unfinished_bytes(self._directory, PARTS)
+        waiting = unfinished_bytes(self._directory, SUFFIX)
         if shutil.disk_usage(self._directory).free < waiting + _SPARE_BYTES:
             # What is left is for packing the rays that wait.
             return "the disk is full"
@@ -169,7 +175,7 @@ class Archivist:
     def _against_dwells(self) -> str | None:
         """Raw data gives way to the sweeps."""
         least = max(
-            0.5e9 * self._settings.min_free_gb, unfinished_bytes(self._directory, PARTS) + 8 * _SPARE_BYTES
+            0.5e9 * self._settings.min_free_gb, unfinished_bytes(self._directory, SUFFIX) + 8 * _SPARE_BYTES
         )
         return "the disk is full" if shutil.disk_usage(self._directory).free < least else None
 

@@ -14,6 +14,7 @@ _WEAK_DBZ, _ORDINARY_DBZ = -10.0, -25.0
 # So that a change of pulse is followed within a sweep or two.
 _FORGETTING_DB = 0.02
 _UNSEEN, _CAPPED = int(Flag.UNSEEN), int(Flag.PIA_CAPPED)
+_NOT_MEASURED = int(Flag.NOT_MEASURED)
 
 
 class Sensitivity:
@@ -58,4 +59,5 @@ def _mark(
         lost = loss_db[gate] >= max(_MIN_LOSS_DB, _RAIN_DBZ - noise_dbz - range_db[gate])
         # Past the cap, the true loss may be any size.
         bits |= _UNSEEN if (lost or gate >= capped_from) and kinds[gate] == DRY else 0
+        bits |= _UNSEEN if bits & _NOT_MEASURED else 0
         marked[gate] = bits | (_CAPPED if gate >= capped_from else 0)

@@ -175,3 +175,9 @@ def test_rhis_and_ppis_share_only_a_cfradial_file(tmp_path, kind):
     made = rays(TURN, 1.5) + rays(310.0, 3.0 * np.arange(30), NOON + 20)
     labels = [path.stem.rpartition("_")[2] for path in record(tmp_path, made, format=kind, roll="limits")]
     assert labels == (["ppi", "rhi"] if kind == "odim" else ["mixed"])
+
+
+def test_sweeps_that_are_not_in_order_of_time_are_read_once_each(tmp_path, kind):
+    made = rays(TURN, 1.0, NOON + 60) + rays(TURN, 2.0, NOON + 30) + rays(TURN, 3.0)
+    found = with_xpol(*record(tmp_path, made, format=kind, roll="volume"))
+    assert [ray.elevation for ray in found] == [ray.elevation for ray in made]

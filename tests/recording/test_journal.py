@@ -9,11 +9,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from tests.made_rays import NOON, PROVENANCE, journal, pack, rays, record, volume
 from xpoldaq.archive.recording import journal as journals
-from xpoldaq.archive.recording.jobs import free_jobs
+from xpoldaq.archive.recording.jobs import free_jobs, unfinished_bytes
+from xpoldaq.chain.readings import files_in
 from xpoldaq.config.archive import Archive
+from xpoldaq.processing.setup import Scan
 
 
 def times(paths):
@@ -133,3 +136,27 @@ def test_packing_that_fails_at_any_step_loses_and_doubles_nothing(tmp_path, monk
         assert [len(times([path])) for path in finals(folder)] == [6, 6]
         assert not list((folder / ".unfinished").iterdir())
     assert 8 < cut < 20
+
+
+def test_a_job_that_goes_while_it_is_measured_is_no_fault(tmp_path, monkeypatch):
+    journal(tmp_path, rays(np.arange(5.0), 1.0))
+    listing = Path.iterdir
+
+    def vanishing(folder):
+        found = list(listing(folder))
+        if folder.name == ".unfinished":
+            shutil.rmtree(found[0])
+        return found
+
+    assert unfinished_bytes(tmp_path, ".rays") > 5_000
+    monkeypatch.setattr(Path, "iterdir", vanishing)
+    assert unfinished_bytes(tmp_path, ".rays") == 0
+
+
+def test_sweeps_of_one_ray_share_a_file(tmp_path):
+    made = rays(np.arange(9.0), 90.0)
+    for label, ray in enumerate(made):
+        ray.beam = replace(ray.beam, scan=Scan("vertical_pointing", label, 90.0, exact=True, last=True))
+    (path,) = record(tmp_path, made)
+    assert angles(path) == [90] * 9
+    assert files_in(tmp_path) == [path]

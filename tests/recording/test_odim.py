@@ -1,11 +1,15 @@
 """ODIM's own rules, which the lenient readers don't check."""
 
+import shutil
 from datetime import UTC, datetime
+from pathlib import Path
 
 import h5py
 import numpy as np
 
 from tests.made_rays import rays, record
+from xpoldaq.chain.offline import process_file
+from xpoldaq.config.load import load_settings
 
 
 def test_types_codes_times_and_the_order_of_rays(tmp_path):
@@ -36,3 +40,27 @@ def test_types_codes_times_and_the_order_of_rays(tmp_path):
         assert codes["quantity"] == b"DBZH"
         assert codes["undetect"] != codes["nodata"]
         assert file["dataset1/data1/data"][0, -2:].tolist() == [codes["undetect"], codes["nodata"]]
+
+
+def test_another_writers_undetect_stays_dry_and_its_nodata_stays_unknown(tmp_path, data):
+    source = shutil.copy(data / "sweeps/jabbeke-volume.h5", tmp_path)
+    with h5py.File(source, "r+") as file:
+        for name in [each for each in file if each.startswith("dataset") and each != "dataset1"]:
+            del file[name]
+        plane, codes = file["dataset1/data1/data"], dict(file["dataset1/data1/what"].attrs)
+        plane[40:60] = codes["nodata"]
+        given = plane[...]
+    settings = load_settings(None, ["archive.odim_source=NOD:bejab,PLC:Jabbeke", "attenuation.method=none"])
+    process_file(Path(source), tmp_path / "out.h5", settings)
+    with h5py.File(tmp_path / "out.h5") as file:
+        assert file["what"].attrs["source"] == b"NOD:bejab,PLC:Jabbeke"
+        found = {
+            each["what"].attrs["quantity"]: each for name, each in file["dataset1"].items() if "data" in name
+        }
+        for code in ("undetect", "nodata"):
+            np.testing.assert_array_equal(
+                found[b"DBZH"]["data"] == found[b"DBZH"]["what"].attrs[code], given == codes[code]
+            )
+        rate = found[b"RATE"]["data"][...]
+    assert set(rate[given == codes["undetect"]]) == {0}
+    assert set(rate[40:60].ravel()) == {-9999}

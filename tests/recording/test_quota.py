@@ -28,12 +28,13 @@ def archive(tmp_path):
         ours += record(tmp_path, rays(np.arange(5.0), 1.0, NOON + day * DAY))
     others = [
         shutil.copy(ours[0], ours[0].with_name("keep-this.iwrf")),
+        shutil.copy(ours[2], ours[2].with_name(ours[2].name.replace("sector", "hail"))),
         shutil.copy(ours[2], ours[3].with_name(ours[2].name)),
         ours[0].with_name(ours[0].name.replace("T12", "T01")),
         ours[2].with_name(ours[2].name.replace("T12", "T01")),
     ]
-    others[2].write_bytes(b"somebody's own" * 1000)
-    others[3].symlink_to(others[1])
+    others[3].write_bytes(b"somebody's own" * 1000)
+    others[4].symlink_to(others[1])
     return SimpleNamespace(
         path=tmp_path, ours=ours, others=others, sizes=[each.stat().st_size for each in ours]
     )
@@ -58,3 +59,11 @@ def test_the_floor_takes_sweeps_only_if_that_can_restore_it(archive, monkeypatch
 
     monkeypatch.setattr(shutil, "disk_usage", usage)
     assert list(Quota(archive.path, Archive(min_free_gb=1)).enforce()) == archive.ours[:gone]
+
+
+def test_raw_data_that_waits_for_its_name_costs_no_sweep(archive):
+    waiting = archive.path / ".unfinished/1.open"
+    waiting.mkdir()
+    (waiting / "x.iwrf").write_bytes(bytes(10**6))
+    quota = Quota(archive.path, Archive(quota_gb=0.001, min_free_gb=0))
+    assert list(quota.enforce()) == archive.ours[:2]
