@@ -93,14 +93,22 @@ def against_pyart(spacing_m, cell_m):
         "the default, with three fields more": lambda: merge(tilts, grid, names=MORE)["RATE"],
     }
     filled = [np.isfinite(work()).mean() for work in works.values()]
-    rounds = [[min(seconds(work) for _ in range(2)) for work in works.values()] for _ in range(7)]
-    times = np.median(rounds, axis=0)
+    rounds = [[seconds(work) for work in works.values()] for _ in range(15)]
+    # What else runs on the host slows the merge more than it does Py-ART, so both figures are given.
+    best, usual = np.min(rounds, axis=0), np.median(rounds, axis=0)
     rows = [
-        (name, f"{each * 1e3:.1f}", f"{times[0] / each:.1f}", f"{share:.0%}")
-        for name, each, share in zip(works, times, filled, strict=True)
+        (
+            name,
+            f"{low * 1e3:.1f}",
+            f"{best[0] / low:.1f}",
+            f"{mid * 1e3:.1f}",
+            f"{usual[0] / mid:.1f}",
+            f"{share:.0%}",
+        )
+        for name, low, mid, share in zip(works, best, usual, filled, strict=True)
     ]
     print(f"\nFour radars 40 km apart, gates of {spacing_m:g} m, {CELLS} × {CELLS} cells of {cell_m:g} m")
-    print(table([("", "ms", "times as fast", "cells filled"), *rows]))
+    print(table([("", "best ms", "times as fast", "median ms", "times as fast", "cells filled"), *rows]))
     footprint.forget()
     print(
         f"The first merge, which works the geometry out: {seconds(lambda: merge(tilts, grid)) * 1e3:.0f} ms"
@@ -117,7 +125,7 @@ def growth(name, places, grid_of):
         merge(tilts[:count], grid)
         peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        took_ms = 1e3 * np.median([seconds(lambda: merge(tilts[:count], grid)) for _ in range(7)])  # noqa: B023
+        took_ms = 1e3 * min(seconds(lambda: merge(tilts[:count], grid)) for _ in range(15))  # noqa: B023
         figures = f"{took_ms:.0f}", f"{took_ms / count:.1f}", f"{peak_mb:.0f}", f"{peak_mb / count:.1f}"
         rows.append((str(count), f"{grid.columns} × {grid.rows}", *figures))
     print(f"\n{name}; memory is the merge's and the cached geometry's\n{table(rows, 0)}")

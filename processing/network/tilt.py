@@ -124,7 +124,8 @@ class Tilt:
             return False
         theirs = (other.azimuth_deg[other.measured] - self.edges_deg[0]) % 360 + self.edges_deg[0]
         rows = (np.searchsorted(self.edges_deg, theirs, "right") - 1) % len(self.measured)
-        return bool(self.measured[rows].mean() >= 0.99)
+        # A sector's ends differ by a ray or two from one pass to the next.
+        return bool((~self.measured[rows]).sum() <= min(4 + len(rows) / 100, len(rows) / 4))
 
 
 def _rows(azimuth: Doubles) -> tuple[NDArray[np.intp], Doubles, Doubles, float, Mask]:

@@ -160,6 +160,14 @@ def test_lost_rays_are_unseen_and_what_a_sector_never_scans_is_outside():
         assert set(status[far & (bearing > low) & (bearing < high)].tolist()) == {expected}
 
 
+def test_a_sector_repeats_one_whose_ends_differ_a_little_but_not_a_wider_one():
+    there, back, wider = (
+        Tilt.of(sweep_of(MIDDLE, 30, azimuth=azimuth, gates=5))
+        for azimuth in (np.arange(-20, 40), np.arange(38.5, -19, -1), np.arange(-20, 60))
+    )
+    assert [back.repeats(there), wider.repeats(there), there.repeats(wider)] == [True, True, False]
+
+
 def test_a_volume_gives_each_cell_its_lowest_clear_tilt():
     low = sweep_of(MIDDLE, 30, elevation=0.5, CBB=(AZIMUTH < 90) * 0.7, gates=100)
     higher = [sweep_of(MIDDLE, 20, elevation=6), sweep_of(MIDDLE, 28, elevation=2, time=TIME + 30)]
