@@ -20,7 +20,7 @@ from xpoldaq.simulation.radar import build_radar
 class Feed:
     """PP with every pulse paired, and the antenna turning. The samples repeat every `kinds` rays."""
 
-    def __init__(self, gates=2048, pulses=128, pri_us=500, spacing_m=15, kinds=24):
+    def __init__(self, gates=2048, pulses=128, pri_us=500, spacing_m=15, kinds=24, clutter_db=70):
         words = [f"rcb.gates={gates + 1}", f"rcb.clutter_averages={pulses // 2}", f"rcb.pri_1_us={pri_us}"]
         words += [f"rcb.group_interval_us={2 * pri_us}", f"rcb.gate_spacing_m={spacing_m}"]
         self.radar = build_radar(load_settings(None, [*words, "rcb.pulse_length_m=7.5"]))
@@ -29,10 +29,10 @@ class Feed:
         model = self.radar.dwell(0, self.epoch, 0.0)
         gain = 10 ** ((model.setup.calibration.noise_h_dbm - truth.NOISE_H_DBM) / 20)
         for _ in range(kinds):
-            samples = np.array(truth.weather(rng, model.pulse_times_s, gates, velocity=3.0, snr_db=20))
-            samples[..., : gates // 10] += dirt.clutter(rng, model.pulse_times_s, gates // 10, 70)
-            sent = 0.1 * np.exp(2j * np.pi * rng.random(pulses)).astype(np.complex64)
-            h, v = (np.c_[sent, each * (10 * gain * sent[:, None])].astype(np.complex64) for each in samples)
+            samples = np.array(truth.weather(rng, model.pulse_times_s, gates, velocity=6.0, snr_db=20))
+            samples[..., : gates // 10] += dirt.clutter(rng, model.pulse_times_s, gates // 10, clutter_db)
+            sent = 0.05 * np.exp(2j * np.pi * rng.random(pulses)).astype(np.complex64)
+            h, v = (np.c_[sent, each * (20 * gain * sent[:, None])].astype(np.complex64) for each in samples)
             self._dwells.append(replace(model, h=h, v=v, transmit=sent))
 
     def dwell(self, index):

@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 
 from benchmarks.feed import Feed, Server
-from benchmarks.throughput import WARM_UP, measure
+from benchmarks.throughput import COUNTS_DB, WARM_UP, measure
 from xpoldaq.chain.products import ProductsStage
 from xpoldaq.chain.signal import SignalStage
 from xpoldaq.config.settings import Settings
@@ -57,7 +57,7 @@ def cost(gates, pulses):
 def main():
     print("| Setting | Dwell, ms | Rays | Median, ms | 99%, ms | Worst, ms | Within half a dwell |")
     for name, setting in SETTINGS.items():
-        found = latencies(feed := Feed(**setting))
+        found = latencies(feed := Feed(**setting, clutter_db=COUNTS_DB))
         figures = " | ".join(f"{1e3 * each:.2f}" for each in np.quantile(found, [0.5, 0.99, 1]))
         share = np.mean(found <= feed.dwell_s / 2)
         print(f"| {name} | {1e3 * feed.dwell_s:.1f} | {len(found):,} | {figures} | {share:.2%} |")

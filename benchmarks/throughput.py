@@ -18,6 +18,8 @@ from xpoldaq.stream import subscribe
 FILE_RAYS, WARM_UP, RAYS = 120, 240, 3_000
 # Blocks that the server may be ahead of the subscriber: few enough that none is shed.
 AHEAD = 12
+# Clutter that is any stronger doesn't fit in the emulator's int16.
+COUNTS_DB = 50
 
 
 def cpu_s(process):
@@ -71,7 +73,7 @@ def main():
         cases = {
             "IWRF file": lambda: measure(*replay),
             "IWRF file, archive on": lambda: measure(*replay, f"archive.directory={folder}/archive"),
-            "xpold, int16": lambda: through_xpold(feed, *settings, counts=True),
+            "xpold, int16": lambda: through_xpold(Feed(clutter_db=COUNTS_DB), *settings, counts=True),
             "xpold, float32": lambda: through_xpold(feed, *settings, counts=False),
         }
         print("| Source | × copy | ms a ray | million samples a second | service's CPU, ms | copy, ms |")

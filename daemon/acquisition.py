@@ -1,6 +1,7 @@
 """The acquisition stage: a source's measurements, onto the first link. This is the one place that sheds."""
 
 import asyncio
+import math
 import time
 from collections import deque
 from contextlib import aclosing, suppress
@@ -13,7 +14,7 @@ from .links import End, Message, Report, Retune, Sender, Work
 
 _REPORT_EVERY_S = 0.5
 _DRAIN_S = 10.0
-_RETRY_S = 0.001
+_RETRY_S = 0.004
 # Subscribers that were waiting for the service try again every 100 to 200 ms, and should get its first ray.
 _JOIN_S = 0.3
 
@@ -76,12 +77,11 @@ class Acquisition:
                 await asyncio.sleep(0)
 
     async def _send(self, message: Message, patience_s: float | None) -> bool:
-        try:
-            async with asyncio.timeout(patience_s):
-                while not self._sender.has_room():  # noqa: ASYNC110
-                    await asyncio.sleep(_RETRY_S)
-        except TimeoutError:
-            return False
+        deadline = time.monotonic() + (math.inf if patience_s is None else patience_s)
+        while not self._sender.has_room():
+            if time.monotonic() >= deadline:
+                return False
+            await asyncio.sleep(_RETRY_S)
         self._sender.send(message)
         return True
 

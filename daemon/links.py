@@ -19,6 +19,7 @@ from ..processing.errors import InputError
 from ..processing.values import Covariances, Dwell, Ray
 
 _LINGER_MS = 5_000
+_IN, _OUT = int(zmq.POLLIN), int(zmq.POLLOUT)
 _TYPES = ("<f4", "<f8", "<c8")
 
 
@@ -86,6 +87,13 @@ def bind(socket: zmq.Socket[bytes], endpoint: str, key: str) -> str:
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
 
+def _ready(socket: zmq.Socket[bytes], event: int, wait_ms: int) -> bool:
+    """Polling is slow and gives up the GIL, so it is only for waiting."""
+    events = socket.get(zmq.EVENTS)
+    assert isinstance(events, int)
+    return bool(events & event or (wait_ms and socket.poll(wait_ms, event)))
+
+
 class Sender:
     def __init__(
         self,
@@ -118,7 +126,7 @@ class Sender:
         if sum(size for _, size in waiting) >= self._room_bytes:
             time.sleep(min(wait_ms, 1) / 1000)
             return False
-        return bool(self._socket.poll(wait_ms, zmq.POLLOUT))
+        return _ready(self._socket, _OUT, wait_ms)
 
     def send(self, message: Message) -> None:
         """Only after `has_room`. The message's arrays must not be changed afterwards."""
@@ -187,10 +195,10 @@ class Receiver:
         bind(self._socket, getattr(pipeline, key), f"pipeline.{key}")
 
     def has_message(self) -> bool:
-        return bool(self._socket.poll(0))
+        return _ready(self._socket, _IN, 0)
 
     def receive(self, wait_ms: int) -> Message | None:
-        if not self._socket.poll(wait_ms):
+        if not _ready(self._socket, _IN, wait_ms):
             return None
         if self._shelf is not None:
             self._socket.recv()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...processing.buffers import borrow
 from ...processing.limits import LATEST_TIME_S, MAX_GATES
 from . import packets
 from .packets import NOTE, NOTE_SIZE, PULSE, SIZES, ByteOrder
@@ -79,7 +80,7 @@ class Framer:
         The pulses are views of a buffer that has `margin` bytes before them.
         """
         kept = len(self._rest)
-        whole = np.empty(margin + _LINE + (size := max(size, kept + SIZES[PULSE])), np.uint8)
+        whole = borrow(margin + _LINE + (size := max(size, kept + SIZES[PULSE])))
         # The kernel copies twice as fast if each byte keeps its place in a cache line.
         start = margin + (self._offset - whole.ctypes.data - margin) % _LINE
         buffer = whole[start : start + size].data

@@ -10,6 +10,7 @@ from ...processing.errors import InputError
 from ...processing.geometry import wrap_deg
 from ...processing.limits import check_ray_size
 from ...processing.setup import SPECTRAL_MODES, Beam, Complexes, Floats, Scan, Setup
+from ...processing.signal.counts import scaled
 from ...processing.signal.spectral_moments import lag_product
 from ...processing.values import Covariances, Dwell, Lag
 from . import assumed
@@ -37,7 +38,7 @@ def dwell(block: Bytes, header: Any, configuration: Configuration, scan: Scan, s
             raise InputError(
                 "the radar's receiver limits don't scale its counts; set source.sqrt_mw_per_count"
             )
-        values = block.view("<i2") * np.float32(scale)
+        values = scaled(block.view("<i2"), scale)
     elif block.size == 16 * pulses * gates:
         values = block.view("<f4")
     else:

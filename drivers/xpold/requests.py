@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...processing.buffers import borrow
 from ...processing.limits import MAX_SAMPLES
 from ..link import AskAgain, Link, ProtocolError
 from . import protocol
@@ -78,7 +79,7 @@ async def next_blocks(
 
 async def _receive_large(link: Link, size: int) -> Bytes:
     """Much memory is set aside only once the radar has shown that it does send much."""
-    data, filled = np.empty(min(size, _TRUSTED_BYTES), np.uint8), 0
+    data, filled = borrow(min(size, _TRUSTED_BYTES)), 0
     while True:
         await link.fill(data.data[filled:])
         if (filled := len(data)) == size:

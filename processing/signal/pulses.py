@@ -121,9 +121,7 @@ def _wide_enough(samples: Complexes, gates: int) -> Complexes:
 def _with_gaps(samples: Complexes) -> Complexes | None:
     """Rows that lie apart in a buffer, as in packets, each widened to the left by the gap: no copy."""
     width, misfit = divmod(samples.strides[0], 8)
-    owner: Any = samples
-    while (parent := getattr(owner, "base", getattr(owner, "obj", None))) is not None:
-        owner = parent
+    owner = samples.base
     rows = (
         samples.dtype == np.complex64 and samples.strides[1] == 8 and width > samples.shape[1] and not misfit
     )

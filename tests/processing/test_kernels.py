@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from tests import truth
 from xpoldaq.processing import lanes
+from xpoldaq.processing.buffers import borrow
 from xpoldaq.processing.compiled import helper
 from xpoldaq.processing.signal.cohere import phasors
 from xpoldaq.processing.signal.covariances import covariances
@@ -93,3 +94,14 @@ def test_one_pulse_hit_by_interference_makes_no_misfires_of_the_rest():
 def test_a_transmitter_that_is_off_misfires_every_pulse():
     noise = (truth.gaussian(np.random.default_rng(0), 64) * 1e-7**0.5).astype(np.complex64)
     assert not phasors(noise, 1e-7)[1].any()
+
+
+def test_a_buffer_is_lent_again_only_when_no_view_of_it_is_left():
+    size = 3_333_333
+    first = borrow(size)
+    address, view = first.ctypes.data, np.ndarray(10, "f4", first[64:].data, 8)[2:]
+    del first
+    second = borrow(size)
+    assert second.ctypes.data != address
+    del view
+    assert borrow(size).ctypes.data == address
