@@ -106,7 +106,7 @@ def _as_text(output: Path, merged: "Merged") -> str:
 def hub(
     sites: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[SITE]...", help="Streams such as tcp://radar:5556, in place of hub.sites."),
+        typer.Argument(metavar="SITE", help="Streams such as tcp://radar:5556, in place of hub.sites."),
     ] = None,
     config: ConfigFile = None,
     overrides: Overrides = None,

@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Generator, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
@@ -120,7 +120,8 @@ def decode_mosaic(frames: Sequence[bytes]) -> tuple[str, int, Mosaic]:
         header = msgspec.json.decode(frames[1], type=_Header)
     except (msgspec.DecodeError, IndexError, UnicodeError, RecursionError) as error:
         raise WireError(f"a mosaic has no valid header: {error}") from None
-    shape, kinds = header.grid.shape, [np.dtype(np.uint8)] * 2 + [_FLOAT] * len(header.fields)
+    shape = header.grid.shape
+    kinds: list[np.dtype[Any]] = [np.dtype(np.uint8)] * 2 + [_FLOAT] * len(header.fields)
     if min(shape) < 1 or [len(each) for each in frames[2:]] != [
         shape[0] * shape[1] * k.itemsize for k in kinds
     ]:
