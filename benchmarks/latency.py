@@ -14,8 +14,9 @@ from xpoldaq.config.settings import Settings
 SECONDS = 60
 SETTINGS = {
     "typical": {"gates": 799, "pulses": 64, "pri_us": 1000, "spacing_m": 75},
-    # The finest gates, out to the next pulse, at the duty cycle's limit for a pulse of 100 ns.
-    "fastest": {"gates": 999, "pulses": 64, "pri_us": 100, "spacing_m": 15},
+    # The finest gates, out to the next pulse, give 20 million samples a second whatever the dwell.
+    "fastest": {"gates": 2048, "pulses": 128, "pri_us": 205, "spacing_m": 15},
+    "fastest, short dwells": {"gates": 999, "pulses": 64, "pri_us": 100, "spacing_m": 15},
 }
 
 

@@ -12,6 +12,7 @@ from ..config.settings import Settings
 from ..drivers.files import open_file
 from ..drivers.source import Health
 from ..processing.errors import InputError
+from ..processing.network import backward
 from ..processing.network.grid import Circle, Grid
 from ..processing.network.merge import identity, merge
 from ..processing.network.mosaic import Mosaic, Status
@@ -87,7 +88,7 @@ def merge_files(
             if reason := unfit(sweep, wanted):
                 passed[path, reason] += 1
                 continue
-            tilt, read = Tilt.of(sweep, wanted.fields), read + 1
+            tilt, read = Tilt.of(sweep, (*wanted.fields, *backward.ALSO_READ)), read + 1
             key = identity(tilt.setup.site)
             radars[key] = nearest_in_time([*radars.get(key, ()), tilt], time)
         on_progress((index + 1) / (len(paths) + 1))
@@ -100,6 +101,8 @@ def merge_files(
         left_out.append(f"{_sweeps(repeats)} that others of the same radar repeat: {rule}")
     tilts = _of_one_time(list(radars.values()), time, wanted.max_age_s, left_out)
     grid = grid_from(wanted, [tilt.circle for tilt in tilts])
+    zr = settings.rain.zr_a, settings.rain.zr_b
+    tilts = backward.corrected(tilts, grid, wanted.method, wanted.backward_rounds, zr)
     mosaic = merge(tilts, grid, wanted.method, wanted.fields, time)
     if (mosaic.status == Status.OUTSIDE).all():
         raise InputError("no radar reaches the grid; check mosaic.bounds_m and mosaic.crs")

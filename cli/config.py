@@ -2,12 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..processing.errors import InputError
 from .options import ConfigFile, Overrides, settings_from
+
+if TYPE_CHECKING:
+    from ..config.settings import Settings
 
 app = typer.Typer(no_args_is_help=True, help="Check or print the settings.", rich_markup_mode=None)
 
@@ -37,6 +40,7 @@ def check(
 
     check_settings(settings)
     preflight(settings)
+    _check_network(settings)
     found, typical = figures(settings), [key for key in TYPICAL_KEYS if value_of(settings, key) is None]
     if as_json:
         print(json.dumps({**found, "typical": typical}))
@@ -46,6 +50,17 @@ def check(
         print(f"{scan.name + ' scan':21}{start_s:.1f} s into each {settings.schedule.period_s:g} s")
     if typical:
         print(f"\nThese are unset, and taken to be a typical XPOL's: {', '.join(typical)}.")
+
+
+def _check_network(settings: "Settings") -> None:
+    if settings.hub != type(settings.hub)():
+        from ..daemon.hub.service import check_hub
+
+        check_hub(settings)
+    elif settings.mosaic != type(settings.mosaic)():
+        from ..chain.mosaic import check_grid
+
+        check_grid(settings.mosaic)
 
 
 @app.command()

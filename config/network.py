@@ -22,6 +22,7 @@ class Mosaic(Section, frozen=True):
     bounds_m: tuple[Coordinate, ...] | None = None
     max_elevation_deg: Annotated[float, Meta(ge=0, le=45)] = 20.0
     max_age_s: Annotated[float, Meta(ge=1, le=1e10)] = 600.0
+    backward_rounds: Annotated[int, Meta(ge=0, le=10)] = 0
 
 
 class Hub(Section, frozen=True):

@@ -33,7 +33,7 @@ async def emulated_service(radar: Radar, settings: Settings) -> AsyncIterator[Se
                 control=Control(),
                 mqtt=Mqtt(),
                 publish=replace(settings.publish, secret_key=None, allowed_keys=()),
-                http=_with_free_port(settings.http),
+                http=with_free_port(settings.http),
                 pipeline=replace(settings.pipeline, stages=Pipeline().stages),
             )
         )
@@ -49,7 +49,7 @@ def with_spectra(settings: Settings, radar: Radar) -> Settings:
     return replace(settings, spectra=Spectra(enabled=True, to_m=1e6, every=every))
 
 
-def _with_free_port(http: Http) -> Http:
+def with_free_port(http: Http) -> Http:
     """A service goes without the default port if it is taken, but a demo is there to be seen."""
     if http == Http():
         try:

@@ -22,22 +22,31 @@ async def serving(
 ) -> AsyncIterator[str | None]:
     """Gives the console's address, or None if the default port is taken."""
 
+    def health() -> tuple[str | None, str]:
+        return monitor.fault(), "rays flow" if monitor.flowing else "the radar is resting"
+
+    app = watched(registry, health)
+    add_console(app, current, monitor, registry)
+    async with listening(app, current().http) as address:
+        yield address
+
+
+def watched(registry: CollectorRegistry, health: Callable[[], tuple[str | None, str]]) -> web.Application:
+    """With /metrics and /healthz. `health` gives any fault, and what to say if there is none."""
+
     async def metrics(_: web.Request) -> web.Response:
         headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
         response = web.Response(body=generate_latest(registry), headers=headers)
         response.enable_compression()
         return response
 
-    async def health(_: web.Request) -> web.Response:
-        fault = monitor.fault()
-        well = "rays flow" if monitor.flowing else "the radar is resting"
+    async def healthz(_: web.Request) -> web.Response:
+        fault, well = health()
         return web.Response(text=f"{fault or well}\n", status=503 if fault else 200)
 
     app = web.Application()
-    app.add_routes([web.get("/metrics", metrics), web.get("/healthz", health)])
-    add_console(app, current, monitor, registry)
-    async with listening(app, current().http) as address:
-        yield address
+    app.add_routes([web.get("/metrics", metrics), web.get("/healthz", healthz)])
+    return app
 
 
 @asynccontextmanager

@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import time
 from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
 from typing import Self
@@ -14,6 +15,7 @@ from .source import Health
 log = structlog.get_logger()
 
 STALL_S = 5.0
+_TURN_S = 0.002
 _RETRY_S = (0.05, 2.0)
 
 
@@ -27,7 +29,7 @@ class AskAgain(Exception):
 
 class Link:
     def __init__(self, connection: socket.socket) -> None:
-        self._socket = connection
+        self._socket, self._yield_due = connection, 0.0
         # How long the radar may stay silent.
         self.patience_s = STALL_S
 
@@ -59,10 +61,15 @@ class Link:
             await asyncio.get_running_loop().sock_sendall(self._socket, data)
 
     async def receive_some(self, into: memoryview) -> int:
+        try:
+            count = self._socket.recv_into(into)
+        except BlockingIOError:
+            async with asyncio.timeout(self.patience_s):
+                count = await asyncio.get_running_loop().sock_recv_into(self._socket, into)
         # A read that has data waiting never suspends, and a fast radar would starve the other tasks.
-        await asyncio.sleep(0)
-        async with asyncio.timeout(self.patience_s):
-            count = await asyncio.get_running_loop().sock_recv_into(self._socket, into)
+        if (now := time.monotonic()) >= self._yield_due:
+            self._yield_due = now + _TURN_S
+            await asyncio.sleep(0)
         if not count:
             raise ConnectionError("the radar closed the connection")
         return count

@@ -15,6 +15,7 @@ log = structlog.get_logger()
 _TICK_S, _LONGEST_REST_S = 0.04, 3.0
 # Acquisition shares the event loop. Rays that come faster than these shares of it can pack are left out.
 _WATCHED_SHARE, _UNWATCHED_SHARE = 0.1, 0.02
+_UNHURRIED_S = 0.002
 _WAITING_VALUES = 1 << 23
 _WAITING_RAYS = 1_024
 
@@ -39,7 +40,8 @@ class Feed:
                 start = time.thread_time()
                 self._take(self._waiting.popleft())
                 spent_s += time.thread_time() - start
-                await asyncio.sleep(0)
+                # Unwatched there is no hurry, and a burst would hold up the stages, which share the GIL.
+                await asyncio.sleep(0 if self.listeners else _UNHURRIED_S)
             if count:
                 for listener in self.listeners:
                     listener.set()

@@ -13,7 +13,7 @@ from ...chain.mosaic_input import Corrector
 from ...config.network import Hub as HubSettings
 from ...config.settings import Publish, Settings
 from ...simulation.network_demo import MomentRadar
-from ..demo import _with_free_port
+from ..demo import with_free_port
 from ..monitor import Monitor
 from ..publisher import Publisher
 from .service import Hub
@@ -66,7 +66,7 @@ async def emulated_network(radars: Sequence[MomentRadar], settings: Settings) ->
         if (hub.period_s, hub.delay_s) == (HubSettings().period_s, None):
             hub = replace(hub, period_s=_PERIOD_S, delay_s=0.0)
         publish = replace(settings.publish, secret_key=None, allowed_keys=())
-        made = Hub(replace(settings, hub=hub, publish=publish, http=_with_free_port(settings.http)))
+        made = Hub(replace(settings, hub=hub, publish=publish, http=with_free_port(settings.http)))
         scanning = asyncio.ensure_future(asyncio.to_thread(_scan, sites, stop))
         try:
             yield made

@@ -21,6 +21,8 @@ from .workspace import workspace
 
 # With more of the beam blocked, a higher tilt is better.
 _BLOCKED_SHARE = 0.5
+# A beam this far above the radar may pass over rain, so it can't say that a hidden cell is dry.
+_OVER_RAIN_M = 4_000.0
 _NAN = np.float32("nan")
 
 
@@ -108,7 +110,9 @@ def view_of(tilts: Sequence[Tilt], grid: Grid, names: Collection[str] = ()) -> V
     found = _single(lowest, footprint(lowest, grid, reach_m), names)
     for tilt in others:
         view = _single(tilt, footprint(tilt, grid, reach_m), names)
-        if view.lead == found.lead and (better := _rank(view) > _rank(found)).any():
+        aloft = view.height_m > view.source.altitude_m + _OVER_RAIN_M
+        blind = aloft & (view.status == np.uint8(Status.DRY)) & (found.status > np.uint8(Status.OUTSIDE))
+        if view.lead == found.lead and (better := (_rank(view) > _rank(found)) & ~blind).any():
             found = _filled(found, view, better)
     return found
 

@@ -177,6 +177,12 @@ def test_a_volume_gives_each_cell_its_lowest_clear_tilt():
     assert (mosaic.radars.max(), mosaic.sources[0].elevations_deg) == (1, (0.5, 2.0))
 
 
+def test_a_beam_over_the_rain_does_not_call_a_hidden_cell_dry():
+    low = sweep_of(MIDDLE, np.nan, elevation=0.5, FLAGS=4096, RATE=np.nan)
+    mosaic = merge([low, sweep_of(MIDDLE, np.nan, elevation=15)], GRID)
+    assert [at(mosaic.status, *place) for place in ((0, 10), (0, 20))] == [Status.DRY, Status.UNSEEN]
+
+
 def test_what_is_no_level_sweep_has_a_reason_and_is_passed_over():
     nowhere = MIDDLE.__class__("nowhere")
     sweeps = {

@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from tests.network.sweeps import CENTRE, SQUARE, places, rain_rate, site_at, sweep_of
+from tests.command import sets
+from tests.in_process import said
+from tests.network.sweeps import CENTRE, SQUARE, places, rain_rate, site_at, sweep_of, truth
+from tests.network.test_files import saved
 from tests.rain import BONN, path_sum
+from xpoldaq.archive.mosaic import read_mosaic
 from xpoldaq.chain.mosaic_input import read_sweeps
 from xpoldaq.config.settings import Settings
 from xpoldaq.processing.network import backward
@@ -23,12 +27,17 @@ def storm(x_m, y_m):
     return 25 + 27 * np.exp(-(x_m**2 + y_m**2) / 3e3**2)
 
 
-def radar(index, *, corrected, **fields):
-    """Its tilt, and the true Z and loss."""
+def measured(index, *, corrected, **fields):
+    """Its sweep, and the true Z and loss."""
     site = site_at(*SQUARE[index], f"radar {index}")
     dbz = storm(*places(site, AZIMUTH, RANGE_M, 1.0))
     pia = np.array([path_sum(ray, 0.2) for ray in BAND.a * 10 ** (BAND.b * dbz / 10)])
     sweep = sweep_of(site, dbz - pia * (not corrected), azimuth=AZIMUTH, PIA=pia * corrected, **fields)
+    return sweep, dbz, pia
+
+
+def radar(index, **options):
+    sweep, dbz, pia = measured(index, **options)
     return Tilt.of(sweep, backward.ALSO_READ), dbz, pia
 
 
@@ -101,3 +110,14 @@ def test_a_real_sweep_without_its_correction_gets_most_of_it_back_from_a_twin(da
     behind = (pia > 3) & (known.fields["RATE"] > 1) & (setup.range_m < 60e3)
     assert behind.sum() > 2_000
     assert np.median(abs(found - pia)[behind]) < 0.25 * np.median(pia[behind])
+
+
+def test_xpol_mosaic_applies_it_when_the_settings_say_so(tmp_path):
+    files = [saved(tmp_path / f"{each}.nc", measured(each, corrected=each > 0)[0]) for each in range(4)]
+    errors = []
+    for rounds in (0, 2):
+        words = sets("mosaic.method=mean", "mosaic.spacing_m=1000", f"mosaic.backward_rounds={rounds}")
+        said("mosaic", *files, "-o", tmp_path / "mosaic.nc", *words)
+        mosaic = read_mosaic(tmp_path / "mosaic.nc")
+        errors.append(np.nanmean((mosaic["DBZH_CORR"] - truth(mosaic.grid, storm))[mosaic.radars == 4] ** 2))
+    assert errors[1] < errors[0] / 2
