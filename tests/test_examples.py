@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -66,7 +67,7 @@ def test_the_commands_that_end_by_themselves_run_in_the_manuals_order(tmp_path, 
             shutil.copy("storm.iwrf", "INPUT")
         named = [
             word
-            for before, word in zip(words, words[1:], strict=False)
+            for before, word in pairwise(words)
             if before not in ("-o", "--plot")
             and re.fullmatch(r"INPUT|[^=]*(\.[a-z]\w+|/)|/[^=]*|archive", word)
         ]
