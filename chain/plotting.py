@@ -115,7 +115,7 @@ def panels_of(wanted: Sequence[str], held: Sequence[str]) -> dict[str, str]:
     if not wanted:
         name = next(each for each in ("DBZH_CORR", "DBZH", *in_table_order(held)) if each in held)
         return {name: name}
-    panels = {}
+    panels: dict[str, str] = {}
     for name in (_spelled(word, held) for word in wanted):
         is_flag = name not in held and name.upper() in Flag.__members__
         panels |= {name.lower(): "FLAGS"} if is_flag else {name: name}

@@ -8,7 +8,7 @@ from typing import Any
 
 import matplotlib
 import structlog
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from ..atomic import whole_or_absent
 
@@ -32,3 +32,8 @@ def page(path: Path, width_in: float, height_in: float, dpi: int = 110) -> Itera
     # Such as a letter that the font lacks.
     for message in dict.fromkeys(str(each.message) for each in caught if each.category is UserWarning):
         log.warning("the picture has a flaw", file=str(path), flaw=message)
+
+
+def bands(figure: Figure, *heights: float) -> list[SubFigure]:
+    """The page cut into parts, from the top down."""
+    return list(figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat)

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from ...processing.rainfall.scores import WET_MM, Pairs, Scores
 from ...processing.rainfall.totals import Share
 from ...processing.statistics import Doubles, Mask
-from .page import BLUE, GREY, ORANGE, page
+from .page import BLUE, GREY, ORANGE, bands, page
 
 # More would be too small to read.
 MOST_PANELS = 15
@@ -33,7 +33,7 @@ def _time_axis(axes: Axes, start: float, end: float, zone: tzinfo, ticks: int) -
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
     axes.set_xlim(*_days(np.array([start, end])))
     axes.tick_params(labelsize=8)
-    axes.xaxis.get_offset_text().set_size(7)
+    axes.xaxis.get_offset_text().set_fontsize(7)
 
 
 def _shade(axes: Axes, starts: Doubles, ends: Doubles, where: Mask) -> None:
@@ -85,7 +85,7 @@ def draw_gauges(
     columns = max(len(shown) if len(shown) <= 3 else 2 if len(shown) == 4 else 3, 1)
     rows = max(math.ceil(len(shown) / columns), 1)
     with page(path, 8.6, 4.9 + 1.8 * rows, _DPI) as figure:
-        above, below = figure.subfigures(2, height_ratios=(4.3, 0.6 + 1.8 * rows))
+        above, below = bands(figure, 4.3, 0.6 + 1.8 * rows)
         steps, totals = above.subplots(1, 2)
         gauge, radar = (
             np.concatenate([getattr(each, name) for each in gauges.values()])
@@ -95,7 +95,7 @@ def draw_gauges(
         _scatter(steps, gauge[wet], radar[wet], 14 if wet.sum() < 500 else 4)
         steps.set_title(_about_steps(overall), fontsize=9)
         sums = np.reshape([(each.gauge_mm.sum(), each.radar_mm.sum()) for each in paired.values()], (-1, 2))
-        _scatter(totals, *sums.T, 28)
+        _scatter(totals, sums[:, 0], sums[:, 1], 28)
         bias = f"\nbias {overall.bias_percent:+.1f}%" if math.isfinite(overall.bias_percent) else ""
         totals.set_title(f"each gauge's total{bias}", fontsize=9)
         for name, point in zip(paired if len(paired) <= MOST_PANELS else (), sums, strict=False):

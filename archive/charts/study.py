@@ -13,7 +13,7 @@ from ...processing.network.grid import Grid
 from ...processing.setup import Floats
 from ...processing.statistics import Doubles
 from .colours import EMPTY, colour_map
-from .page import page
+from .page import bands, page
 
 Curve = tuple[list[float], list[float]]
 
@@ -41,7 +41,7 @@ class Picture:
 
 def draw_study(path: Path, shown: Picture) -> None:
     with page(path, 12, 12, 90) as figure:
-        maps, curves, tables = figure.subfigures(3, 1, height_ratios=(1, 1, 1.05))
+        maps, curves, tables = bands(figure, 1, 1, 1.05)
         truth, error = maps.subplots(1, 2, sharex=True, sharey=True)
         rain = np.where(shown.dbz > 0, shown.dbz, np.nan)
         _map(truth, shown, rain, FIELDS["DBZH"].scale.colours, FIELDS["DBZH"].span, "dBZ")

@@ -115,7 +115,7 @@ def _ppi(picture: Picture, edges_m: Doubles, look: Look) -> tuple[Strips, Frame]
     furthest = min(math.hypot(max(map(abs, box[:2])), max(map(abs, box[2:]))), reach)
     side = max(box[1] - box[0], box[3] - box[2])
     step = np.diff(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(0, side))[0]
-    nearest = math.hypot(np.clip(0, *box[:2]), np.clip(0, *box[2:]))
+    nearest = math.hypot(np.clip(0, box[0], box[1]), np.clip(0, box[2], box[3]))
 
     def dress(axes: Axes) -> None:
         for radius in np.arange(step * (nearest // step + 1), furthest, step):

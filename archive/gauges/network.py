@@ -22,7 +22,7 @@ def read_network(
     by_key = {name_key(name): site for name, site in exact.items()}
     gauges = [gauge for path in _files(paths, site_file) for gauge in read_gauges(path, dialect, by_key)]
     found: dict[Site, Gauge] = {}
-    lost = {}
+    lost: dict[str, None] = {}
     for gauge in gauges:
         matches = (exact.get(name) or by_key.get(name_key(name)) for name in gauge.names)
         only = sites[0] if len(sites) == len(gauges) == 1 and not gauge.named else None

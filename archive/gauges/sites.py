@@ -140,7 +140,9 @@ def _projected(
 def _in_degrees(path: Path, points: Sequence[Sequence[float]], crs: pyproj.CRS) -> list[tuple[float, float]]:
     given = np.reshape(points, (-1, 2)).astype(np.float64)
     check_coordinates(path, given, crs)
-    x, y = pyproj.Transformer.from_crs(crs, LONGITUDE_LATITUDE, always_xy=True).transform(*given.T.tolist())
+    x, y = pyproj.Transformer.from_crs(crs, LONGITUDE_LATITUDE, always_xy=True).transform(
+        given[:, 0].tolist(), given[:, 1].tolist()
+    )
     if not np.isfinite([x, y]).all():
         raise InputError(f"{path}: a gauge lies off the map of {crs.name}; give the right --crs")
     return list(zip(x, y, strict=True))

@@ -51,7 +51,7 @@ def read_gauges(path: Path, dialect: Dialect, known: Collection[str] = ()) -> li
             times = [to_unix(each.local_s[members], each.offset_s[members], zone) for each in stamps]
         lines = [row.line for row in own]
         units = {row.at(columns.other["unit"]) for row in own} if "unit" in columns.other else set()
-        for column in columns.rain or [None]:
+        for column in (*columns.rain,) or (None,):
             names = _names(path, table, columns, own[0], column)
             cells, label = (
                 (None, "") if column is None else ([row.at(column) for row in own], table.labels[column])

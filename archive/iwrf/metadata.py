@@ -121,7 +121,8 @@ def pulse_times(headers: NDArray[Any], steps: NDArray[np.int64]) -> Times:
 @lru_cache(maxsize=8)
 def _pulse_times(stamped_ns: bytes, prts_s: bytes, counts: bytes) -> Times:
     """Most rays repeat the one before."""
-    stamped, steps = np.frombuffer(stamped_ns, np.int64) * 1e-9, np.frombuffer(counts, np.int64)
+    stamped: NDArray[Any] = np.frombuffer(stamped_ns, np.int64) * 1e-9
+    steps = np.frombuffer(counts, np.int64)
     with np.errstate(all="ignore"):
         prts: Times = np.frombuffer(prts_s, "<f4").astype(np.float64)
         stated = np.round(prts[1:] * steps, 9)

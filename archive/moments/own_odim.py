@@ -1,6 +1,6 @@
 """Our own ODIM files. xradar would leave out their sweep modes, their pulses and the rays between sweeps."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,9 @@ def read_blocks(path: Path, only: Container[str] | None = None) -> Iterator[Bloc
             raise InputError("a later release wrote it; upgrade xpoldaq")
         site = Site(
             text(how["instrument_name"]),
-            *(number(where[name]) for name in ("lat", "lon", "height")),
+            number(where["lat"]),
+            number(where["lon"]),
+            number(where["height"]),
             blocks.frequency_ghz(wavelength=how.get("wavelength")),
             number(how.get("beamwH")),
         )
@@ -54,7 +56,7 @@ def _block(group: Any, site: Site, label: int, progress: float, only: Container[
     time, starts = (how["startazT"] + how["stopazT"]) / 2, how["startazA"]
     order = np.argsort(time, kind="stable")
     planes = {text(each["what"].attrs["quantity"]): each for each in _numbered(group, "data")}
-    fields = {
+    fields: dict[str, tuple[Floats, Mapping[str, Any]]] = {
         name: (_plane(each)[order], dict(each["how"].attrs))
         for name, each in planes.items()
         if only is None or name in only

@@ -90,7 +90,9 @@ class _Prober:
         except OSError as error:
             host, port = self._address
             cause = (
-                os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or "it doesn't answer"
+                os.strerror(error.errno)
+                if error.errno and error.errno > 0
+                else error.strerror or "it doesn't answer"
             )
             raise ControlError(f"no link to {host}:{port} ({cause}); check that xpold runs there") from None
         return self._link

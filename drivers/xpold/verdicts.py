@@ -92,7 +92,8 @@ def _pulses(found: Probed, configuration: Configuration) -> Iterator[Verdict]:
             "counts", "differs", "the receiver's limits give no scale; set source.sqrt_mw_per_count"
         )
     else:
-        yield _noise("counts" if counts else "I/Q scale", *(sizes**2).mean(axis=1)[::-1], configuration)
+        power_v, power_h = (sizes**2).mean(axis=1)
+        yield _noise("counts" if counts else "I/Q scale", power_h, power_v, configuration)
 
 
 def _covariances(found: Probed, configuration: Configuration) -> Iterator[Verdict]:

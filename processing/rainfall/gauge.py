@@ -42,7 +42,8 @@ class Record:
             edges[within] = self.end[at[within]]
             edges[-1] = self.start[at[-1]] if within[-1] else edges[-1]
         edges = np.union1d(edges, breaks)
-        return edges[(edges >= wanted[0]) & (edges <= wanted[-1])]
+        within_wanted: Doubles = edges[(edges >= wanted[0]) & (edges <= wanted[-1])]
+        return within_wanted
 
     def between(self, edges: Doubles) -> Doubles:
         """The depth after each edge, up to and at the next, or NaN if some of that time is not known."""

@@ -10,7 +10,7 @@ from ..setup import Floats
 
 def scaled(counts: NDArray[np.int16], sqrt_mw_per_count: float) -> Floats:
     values = borrow(4 * counts.size).view(np.float32)
-    _scale(np.require(counts, requirements="CA"), sqrt_mw_per_count, values)
+    _scale(np.require(counts, requirements=("C", "A")), sqrt_mw_per_count, values)
     return values
 
 
