@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import structlog
 from msgspec.structs import asdict, replace
 
 from ..config.settings import Settings
@@ -22,8 +23,11 @@ from .products import ProductsStage
 from .readings import blaming
 from .signal import SignalStage
 
+log = structlog.get_logger()
+
 # Stronger echo is hail.
 _MOST_RAIN_DBZ = 55.0
+_CORRECTING = ("calibration", "phase", "attenuation", "rain", "quality")
 
 
 class Corrector:
@@ -32,6 +36,9 @@ class Corrector:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._given = {key: value for key, value in asdict(settings.radar).items() if value is not None}
+        self._unheeded = [
+            name for name in _CORRECTING if getattr(settings, name) != getattr(Settings(), name)
+        ]
         self._signal, self._products = SignalStage(settings), ProductsStage(settings)
 
     def correct(self, measurement: Measurement) -> Ray:
@@ -40,6 +47,12 @@ class Corrector:
             self._products.prepare(moments.setup.site)
             return self._products.process(moments)
         ray, rain = measurement, self._settings.rain
+        if self._unheeded:
+            log.warning(
+                "corrected rays keep their values; to apply these settings, run xpol archive reprocess",
+                settings=self._unheeded,
+            )
+            self._unheeded = []
         if self._given:
             ray.setup = replace(ray.setup, site=replace(ray.setup.site, **self._given))
         if "RATE" not in ray:

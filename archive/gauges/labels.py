@@ -19,6 +19,7 @@ _FILLER = (
     r"depth|amount|value|wert|rate|intensity|interval|increment\w*|hourly|of|per|units?|smp|ch \d|h|hr|hour"
 )
 _UNIT_WORDS = r"mm|mmh|mmhr|cm|in|inch(?:es)?|millimet\w+"
+_SPAN = r"(\d{1,4})? ?(s|sec|min|minutes?|h|hrs?|hours?|d|days?)\b"
 _GAUGE = (
     r"gauge|gage|stations?|site|sensor|logger|device|location|estacion|estacao|stazione|messstelle|poste?"
 )
@@ -124,7 +125,8 @@ def unit_in(label: str) -> str | None:
     )
     hourly = "/h" if re.search(r"\b(mm|in|inch|inches) ?(per )?(h|hr|hour)\b", plain) else ""
     if re.search(r"\b(mm(h|hr)?|millimet\w+|мм)\b|\dmm\b", plain):
-        if re.search(r"(0[.,]1|1/10|tenths?( of)?( a)?) ?(mm|millim)", text) and not _has(_COUNTS, label):
+        tenths = r"(0[.,]1|1/10|tenths?( of)?( a)?) ?(mm|millim)|mm ?/ ?10(?! ?[-\w])"
+        if re.search(tenths, text) and not _has(_COUNTS, label):
             return "0.1 mm"
         return TIPS if _has(_COUNTS, label) and re.search(r"\d ?mm", text) else "mm" + hourly
     if re.search(r"\binch(es)?\b|\bin( (h|hr|hour))?( (tot|smp|total|cum))*$", plain) or re.search(
@@ -134,6 +136,27 @@ def unit_in(label: str) -> str | None:
             return TIPS
         return "0.01 in" if re.search(r"0[.,]01|1/100|hundredths", text) else "in" + hourly
     return "cm" if _has("cm", label) else TIPS if _has(_COUNTS, label) else None
+
+
+def per_s(label: str) -> float | None:
+    """The time under the stroke of a unit such as mm/min or in/day."""
+    found = re.search(rf"(?:mm|cm|in|inch|inches) ?(?:/|per ) ?{_SPAN}", label[:300].lower())
+    return _seconds(found) if found else None
+
+
+def span_s(label: str) -> float | None:
+    """The time that a heading such as "Hourly rain" or "Rain_24h" says that each value covers."""
+    plain = words(label).replace("hourly", "1 h").replace("daily", "1 d")
+    found = re.search(rf"\b(?=\d){_SPAN}", plain)
+    return _seconds(found) if found else None
+
+
+def _seconds(span: re.Match[str]) -> float | None:
+    return int(span[1] or 1) * {"s": 1, "m": 60, "h": 3_600, "d": 86_400}[span[2][0]] or None
+
+
+def of_rate(label: str) -> bool:
+    return _has(r"(rain)?rate|intensit\w+", label)
 
 
 def unit_above(lines: Iterable[str]) -> str | None:

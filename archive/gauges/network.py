@@ -33,7 +33,11 @@ def read_network(
             lost[gauge.names[0]] = None
     if not found:
         known = f"{site_file} has {_some([site.names[0] for site in sites])}; make the names agree"
-        mend = known if sites else "give --sites, a table of name, latitude and longitude"
+        mend = (
+            f"{known}, or choose one --column"
+            if sites
+            else "give --sites, a table of name, latitude and longitude"
+        )
         raise InputError(f"no gauge has a position: the tables have {_some(list(lost))}; {mend}")
     return found, [f"gauges with no position: {_some(list(lost))}"] if lost else []
 

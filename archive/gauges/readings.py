@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...processing.errors import InputError
 from ...processing.rainfall.gauge import Record
@@ -14,6 +15,7 @@ _HOUR_S = 3_600.0
 _SINKS_MM, _AFTER_RESET_MM = 2.0, 5.0
 # So many readings that never fall are no storm's depths.
 _TELLING_ROWS = 12
+_DROPOUT_ROWS = 6
 # No rain gives the very same depth for longer.
 _STEADY_S = 6 * _HOUR_S
 
@@ -57,7 +59,8 @@ def _runs(time: Doubles, values: Doubles, hinted: bool) -> bool | None:
         likely = rises >= (2 if hinted else 4) or (
             rises and holds.sum() >= (2 if rises > 1 else 4 if values[0] else np.inf)
         )
-        return None if likely or rests or (hinted and rises and holds.any()) else False
+        steady = holds.any() if hinted else holds.all() and len(holds) >= 5
+        return None if likely or rests or steady else False
     if (values[1:][falling] <= values[:-1][falling] / 2).mean() < 0.9:
         return None if rests and rises > falls else False
     held_high = holds & (values[1:] > 2.5 * np.abs(change[change != 0]).min())
@@ -105,9 +108,25 @@ def of_events(time: Doubles, depth_mm: Doubles) -> Record:
     return Record(np.append(first, time)[known], end[known], depth_mm[known], events=True)
 
 
+def _dropouts(total_mm: Doubles) -> NDArray[np.bool_]:
+    """Zeros from which a total leaps back. Taken for a reset, they would make all of it rain."""
+    found = np.zeros(len(total_mm), np.bool_)
+    for first, after in np.flatnonzero(np.diff(np.pad(total_mm == 0, 1))).reshape(-1, 2):
+        if first and after < len(total_mm):
+            before, rise = total_mm[first - 1], total_mm[after] - total_mm[first - 1]
+            brief = after - first <= _DROPOUT_ROWS
+            back = before > _AFTER_RESET_MM and -_SINKS_MM <= rise <= before / 2
+            found[first:after] = (brief and back) or (
+                rise == 0 and before > (1 if brief else _AFTER_RESET_MM)
+            )
+    return found
+
+
 def of_running(time: Doubles, total_mm: Doubles, logged_until: float) -> tuple[Record, int]:
     """A total carries its rain across missing rows. `logged_until` is when the table ends."""
     time, total_mm = time[total_mm >= 0], total_mm[total_mm >= 0]
+    sound = ~_dropouts(total_mm)
+    time, total_mm = time[sound], total_mm[sound]
     depth_mm, highest = np.zeros(max(len(time) - 1, 0)), total_mm[0] if len(time) else 0.0
     for index, total in enumerate(total_mm[1:].tolist()):
         if total <= highest / 2 and total <= _AFTER_RESET_MM:

@@ -44,6 +44,8 @@ class Series:
             return _NOTHING, "no values"
         unit = self._unit()
         values = values * (UNITS.get(unit) or self.dialect.tip_mm or 1.0)
+        if (per_s := labels.per_s(self.label)) and unit in ("mm", "cm", "in") and not self.dialect.values:
+            values, unit = values * 3600 / per_s, f"{unit}/{per_s:g} s"
         time, absurd = self.times[0], 0
         kind = "rates" if "/" in unit else self._kind(time[order], values[order])
         if kind == "events":
@@ -101,6 +103,12 @@ class Series:
             if unit := TIPS if tip_mm else self.cells and given:
                 return unit
             raise InputError(f"{self.path} counts tips; give their size, as in --tip 0.2mm or --tip 0.01in")
+        if said and "/" not in said and labels.of_rate(self.label) and not labels.per_s(self.label):
+            if given:
+                return given
+            raise InputError(
+                f"{self.path}: {self.label[:60]!r} is a rate in a unit of depth; give, say, --unit {said}/h"
+            )
         if unit := settled(self.path, said, given, "--unit") or (TIPS if tip_mm else None):
             return unit
         raise InputError(
@@ -114,7 +122,22 @@ class Series:
         if self.dialect.values or self.times[1:]:
             return self.dialect.values or "depths"
         try:
-            return readings.kind_of(time, values, labels.summing(self.label))
+            kind, span_s = (
+                readings.kind_of(time, values, labels.summing(self.label)),
+                labels.span_s(self.label),
+            )
+            if (
+                kind == "depths"
+                and span_s
+                and len(time) > 2
+                and span_s > 1.5 * np.median(np.diff(time))
+                and (values > 0).any()
+            ):
+                raise InputError(
+                    f"{self.label[:60]!r} covers more than the time between rows, so its sums may overlap; "
+                    "choose another --column, or give --values depths or --values running"
+                )
+            return kind
         except InputError as error:
             raise InputError(f"{self.path}, gauge {self.name}: {error}") from None
 

@@ -92,12 +92,10 @@ def test_keys_are_zeromqs_own_certificates_and_are_never_written_over(tmp_path):
 
 
 async def test_an_open_stream_beyond_loopback_is_warned_of(monkeypatch, logs):
-    from xpoldaq.daemon import publisher
+    from xpoldaq.daemon import outlet
 
     # It binds to loopback all the same, and only reports the wider address.
-    bind = publisher.bind
-    monkeypatch.setattr(
-        publisher, "bind", lambda *arguments: bind(*arguments).replace("127.0.0.1", "0.0.0.0")
-    )
+    bind = outlet.bind
+    monkeypatch.setattr(outlet, "bind", lambda *arguments: bind(*arguments).replace("127.0.0.1", "0.0.0.0"))
     async with site():
         assert any("open to the network" in each["event"] for each in logs)

@@ -157,26 +157,31 @@ CASES = {
 def test_each_alert_fires_on_its_fault_alone_and_says_what_to_do(tool, tmp_path):
     assert set(CASES) == set(RULES)
     assert all(each["annotations"]["action"] for each in RULES.values())
-    tests = [
-        {
-            "interval": "1m",
-            "input_series": [{"series": name, "values": pair[faulty]} for name, pair in series.items()],
-            "promql_expr_test": [
-                {
-                    "expr": f'count(ALERTS{{alertname="{alert}", alertstate="firing"}}) or vector(0)',
-                    "eval_time": "3h",
-                    "exp_samples": [{"labels": "{}", "value": faulty}],
-                }
-            ],
-        }
-        for alert, series in CASES.items()
-        for faulty in (0, 1)
-    ]
-    (tmp_path / "tests.yml").write_text(
-        json.dumps({"rule_files": [str(CONFIG / "alerts.yml")], "tests": tests})
+    subprocess.run(
+        [tool("promtool"), "check", "rules", CONFIG / "alerts.yml"], check=True, capture_output=True
     )
+    # A file for each rule, or every case would evaluate them all.
+    for alert, series in CASES.items():
+        tests = [
+            {
+                "interval": "1m",
+                "input_series": [{"series": name, "values": pair[faulty]} for name, pair in series.items()],
+                "promql_expr_test": [
+                    {
+                        "expr": f'count(ALERTS{{alertname="{alert}", alertstate="firing"}}) or vector(0)',
+                        "eval_time": "3h",
+                        "exp_samples": [{"labels": "{}", "value": faulty}],
+                    }
+                ],
+            }
+            for faulty in (0, 1)
+        ]
+        (tmp_path / f"{alert}.rule").write_text(
+            json.dumps({"groups": [{"name": "one", "rules": [RULES[alert]]}]})
+        )
+        (tmp_path / f"{alert}.yml").write_text(json.dumps({"rule_files": [f"{alert}.rule"], "tests": tests}))
     tested = subprocess.run(
-        [tool("promtool"), "test", "rules", tmp_path / "tests.yml"], capture_output=True, text=True
+        [tool("promtool"), "test", "rules", *tmp_path.glob("*.yml")], capture_output=True, text=True
     )
     assert tested.returncode == 0, tested.stdout + tested.stderr
 

@@ -297,3 +297,44 @@ def test_a_damaged_table_is_read_or_refused(tmp_path_factory, form, data):
     for record in (gauge.record for gauge in gauges):
         assert (record.depth_mm >= 0).all()
         assert (record.start[1:] >= record.end[:-1]).all()
+
+
+def total_of(folder, heading, values, **options):
+    """Of rows ten minutes apart."""
+    rows = (f"{START + timedelta(minutes=10 * at):%Y-%m-%dT%H:%MZ},{each}" for at, each in enumerate(values))
+    (folder / "A.csv").write_text("\n".join([f"time,{heading}", *rows]))
+    (gauge,) = read_gauges(folder / "A.csv", Dialect(**options), {})
+    return gauge.record.depth_mm.sum()
+
+
+SHOWER = np.array([0, 1, 3, 0, 2, 6, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("heading", "values", "options", "total_mm"),
+    [
+        ("Rain intensity (mm/min)", SHOWER / 10, {}, 12),
+        ("Rain rate (mm/day)", SHOWER * 144, {}, 12),
+        ("Rain (mm/10min)", SHOWER, {}, 12),
+        ("Rain (mm/10)", SHOWER * 10, {}, 12),
+        ("Rain rate (mm)", SHOWER * 6, {"unit": "mm/h"}, 12),
+        ("Cumulative rain (mm)", [45.2] * 5 + [0] + [45.2] * 5, {}, 0),
+        ("Cumulative rain (mm)", [30, 31, 34, 0, 0, 42, 42], {}, 12),
+        ("Cumulative rain (mm)", [30, 31, 34, 0, 0, 2, 8], {}, 12),
+    ],
+)
+def test_other_rates_and_a_total_that_drops_out(tmp_path, heading, values, options, total_mm):
+    assert total_of(tmp_path, heading, values, **options) == pytest.approx(total_mm)
+
+
+@pytest.mark.parametrize(
+    ("heading", "values", "option"),
+    [
+        ("Rain rate (mm)", SHOWER * 6, "--unit mm/h"),
+        ("Accumulated precip (mm)", [45.2] * 24, "--values running"),
+        ("Hourly Rain(mm)", np.convolve(SHOWER, np.ones(6)), "--column"),
+    ],
+)
+def test_numbers_that_may_not_be_depths_are_not_added_up(tmp_path, heading, values, option):
+    with pytest.raises(InputError, match=option):
+        total_of(tmp_path, heading, values)
