@@ -59,8 +59,7 @@ def _runs(time: Doubles, values: Doubles, hinted: bool) -> bool | None:
         likely = rises >= (2 if hinted else 4) or (
             rises and holds.sum() >= (2 if rises > 1 else 4 if values[0] else np.inf)
         )
-        steady = holds.any() if hinted else holds.all() and len(holds) >= 5
-        return None if likely or rests or steady else False
+        return None if likely or rests or (hinted and holds.any()) else False
     if (values[1:][falling] <= values[:-1][falling] / 2).mean() < 0.9:
         return None if rests and rises > falls else False
     held_high = holds & (values[1:] > 2.5 * np.abs(change[change != 0]).min())
