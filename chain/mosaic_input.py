@@ -1,9 +1,4 @@
-"""Any file or stream of rays as corrected sweeps.
-
-for sweep in read_sweeps(path, settings):      # every sweep, RHIs too
-    if not obstacle(sweep):                    # processing/network/tilt.py
-        mosaic = merge([sweep], grid)
-"""
+"""Any file or stream of rays as corrected sweeps."""
 
 from collections.abc import Iterator
 from pathlib import Path

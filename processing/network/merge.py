@@ -1,15 +1,6 @@
 """The one merge, for files, streams and simulations.
 
-    grid = Grid.centred(41.7, -91.5, spacing_m=250, columns=400, rows=400)    # or grid_for(sweeps)
-    mosaic = merge(sweeps, grid)                  # corrected Sweeps of any radars; method="idw" for another
-    mosaic["RATE"], mosaic["DBZH_CORR_SD"], mosaic.status, mosaic.radars
-
-To try several methods on the same sweeps, put them on the grid once:
-
-    views = views_of(sweeps, grid)
-    mosaics = [merge_views(views, grid, method) for method in METHODS]
-    one_radar = merge_views(views[:1], grid, "mean")
-
+To try several methods on the same sweeps, grid them once with `views_of`, and merge those with `merge_views`.
 Radars are told apart by their name and position.
 """
 
@@ -26,7 +17,7 @@ from .combine import Combiner
 from .grid import Grid
 from .level import levelled
 from .mosaic import Mosaic, Status
-from .tilt import Tilt, circle_of, obstacle
+from .tilt import Tilt, obstacle
 from .view import View, view_of
 from .weights import DEFAULT, METHODS, Method, rate_variance, variance_db2
 
@@ -63,12 +54,6 @@ def views_of(sweeps: Iterable[Sweep | Tilt], grid: Grid, names: Collection[str] 
         view_of([each if isinstance(each, Tilt) else Tilt.of(each, names) for each in own], grid, names)
         for own in radars.values()
     ]
-
-
-def grid_for(sweeps: Iterable[Sweep | Tilt], spacing_m: float | None = None, crs: str | None = None) -> Grid:
-    """One that holds all that the sweeps reach."""
-    circles = (circle_of(each.setup if isinstance(each, Tilt) else each.rays[0].setup) for each in sweeps)
-    return Grid.covering(list(dict.fromkeys(filter(None, circles))), spacing_m, crs)
 
 
 def identity(site: Site) -> tuple[str | None, float, float]:

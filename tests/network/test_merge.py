@@ -12,7 +12,7 @@ from xpoldaq.processing.errors import InputError
 from xpoldaq.processing.flags import Flag
 from xpoldaq.processing.network.combine import Combiner
 from xpoldaq.processing.network.grid import Grid
-from xpoldaq.processing.network.merge import grid_for, merge, views_of
+from xpoldaq.processing.network.merge import merge, views_of
 from xpoldaq.processing.network.mosaic import Status
 from xpoldaq.processing.network.tilt import Tilt, obstacle
 from xpoldaq.processing.network.weights import DEFAULT, METHODS
@@ -38,7 +38,7 @@ def test_a_field_lands_in_its_place_on_any_map(crs):
     rng = np.random.default_rng(1)
     azimuth = (np.arange(137.5, 499.5) + rng.normal(0, 0.1, 362)) % 360
     sweep = sweep_of(site_at(7e3, -4e3, "a"), showers, azimuth=azimuth, elevation=12)
-    grid = grid_for([sweep], 200, crs)
+    grid = Grid.covering([Tilt.of(sweep).circle], 200, crs)
     mosaic = merge([sweep], grid, "mean")
     longitude, latitude = pyproj.Transformer.from_crs(grid.crs, 4326, always_xy=True).transform(
         *np.meshgrid(grid.x_m[::3], grid.y_m[::3])
@@ -82,7 +82,7 @@ def test_the_rain_of_a_ragged_field_is_conserved(spacing_m):
     dbz = np.random.default_rng(2).normal(25, 8, (360, 150))
     dbz[:, 130:] = np.nan
     sweep = sweep_of(MIDDLE, dbz)
-    mosaic = merge([sweep], grid_for([sweep], spacing_m), "mean")
+    mosaic = merge([sweep], Grid.covering([Tilt.of(sweep).circle], spacing_m), "mean")
     areas_m2 = sweep.rays[0].range_m * np.radians(1) * 200
     assert np.nansum(mosaic["RATE"]) * spacing_m**2 == pytest.approx(
         (rain_rate(dbz) * areas_m2).sum(), rel=0.01
