@@ -1,6 +1,7 @@
 """A short, seeded round of what benchmarks/fuzz.py does at length, and each of its findings."""
 
 import random
+import struct
 
 import pytest
 
@@ -38,3 +39,9 @@ def test_a_recordings_absurd_note_is_passed_over(sound, absurd):
     *_, note = fuzzing._iwrf_seeds()
     assert sound in note
     assert fuzzing.iwrf(note.replace(sound, absurd)) == 1
+
+
+def test_gates_that_are_next_to_nothing_apart_are_refused():
+    seed, spacing = next(fuzzing._xpold_seeds()), struct.pack("<d", 30.0)
+    assert seed.count(spacing) == 2
+    assert fuzzing.xpold(seed.replace(spacing, struct.pack("<d", 1e-320))) == 0

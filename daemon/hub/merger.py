@@ -7,6 +7,7 @@ import structlog
 
 from ...config.settings import Settings
 from ...processing.network.bias import Pair, Track, compare_views, own_biases
+from ...processing.network.footprint import forget_unused
 from ...processing.network.merge import merge_views
 from ...processing.network.mosaic import Mosaic
 from ...processing.network.motion import Motion, Velocity, moved
@@ -55,6 +56,7 @@ class Merger:
             elif merged and not radar.merged:
                 log.info("a radar is in the mosaic", radar=radar.name)
             radar.merged, radar.off_grid = merged, bool(own) and not merged
+        forget_unused()
         self._area.note(views)
         if self._settings.hub.follow_motion:
             self.velocity = self._motion.update(views, grid, time)

@@ -80,7 +80,7 @@ class Configuration:
             ("PRI", min(self.pri_us) > 0),
             ("averaging interval", self.clutter_averages > 0),
             ("FFT length", self.mode not in SPECTRAL_MODES or self.fft_length >= 2),
-            ("gate spacing", 0 < self.metres_per_gate < 1e5),
+            ("gate spacing", 1e-3 < self.metres_per_gate < 1e5),
             ("zero-range gate", -1e5 < self.zero_range_gate < self.gates and self.published_gates > 0),
         ):
             if not sound:

@@ -46,6 +46,7 @@ class Footprint:
 
 
 _kept: OrderedDict[object, Footprint] = OrderedDict()
+_used: set[object] = set()
 _lock = threading.Lock()
 
 
@@ -64,14 +65,24 @@ def footprint(tilt: Tilt, grid: Grid, reach_m: float) -> Footprint:
         if key not in _kept:
             _kept[key] = _work_out(*key)
             while len(_kept) > 1 and 22 * sum(each.gate.size for each in _kept.values()) > _KEPT_BYTES:
-                _kept.popitem(last=False)
+                _used.discard(_kept.popitem(last=False)[0])
         _kept.move_to_end(key)
+        _used.add(key)
         return _kept[key]
 
 
 def forget() -> None:
     with _lock:
         _kept.clear()
+        _used.clear()
+
+
+def forget_unused() -> None:
+    """Those that nobody has asked for since the last call, as after a radar has changed its gates."""
+    with _lock:
+        for key in _kept.keys() - _used:
+            del _kept[key]
+        _used.clear()
 
 
 def _work_out(

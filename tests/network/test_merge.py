@@ -1,5 +1,7 @@
 """The merge against closed forms, pyproj and plain NumPy."""
 
+import weakref
+
 import numpy as np
 import pyproj
 import pytest
@@ -11,6 +13,7 @@ from xpoldaq.config.network import MergeMethod
 from xpoldaq.processing.errors import InputError
 from xpoldaq.processing.flags import Flag
 from xpoldaq.processing.network.combine import Combiner
+from xpoldaq.processing.network.footprint import footprint, forget_unused
 from xpoldaq.processing.network.grid import Grid
 from xpoldaq.processing.network.merge import merge, views_of
 from xpoldaq.processing.network.mosaic import Status
@@ -294,3 +297,12 @@ def test_a_network_across_the_date_line_gets_a_small_grid():
     assert (grid.spacing_m, grid.cell_of(-17, 180)) == (100, (grid.rows // 2, grid.columns // 2))
     with pytest.raises(InputError, match="past the limit"):
         Grid.covering([(0, 0, 100e3)], 10)
+
+
+def test_geometry_that_is_no_longer_used_is_let_go():
+    old, new = (Tilt.of(sweep_of(MIDDLE, 30, gates=gates)) for gates in (50, 60))
+    gone, kept = (weakref.ref(footprint(tilt, GRID, tilt.reach_m)) for tilt in (old, new))
+    forget_unused()
+    footprint(new, GRID, new.reach_m)
+    forget_unused()
+    assert (gone(), kept()) == (None, footprint(new, GRID, new.reach_m))
