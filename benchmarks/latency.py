@@ -11,7 +11,7 @@ from xpoldaq.chain.products import ProductsStage
 from xpoldaq.chain.signal import SignalStage
 from xpoldaq.config.settings import Settings
 
-SECONDS = 60
+SECONDS = 40
 SETTINGS = {
     "typical": {"gates": 799, "pulses": 64, "pri_us": 1000, "spacing_m": 75},
     # The finest gates, out to the next pulse, give 20 million samples a second whatever the dwell.

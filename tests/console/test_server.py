@@ -149,7 +149,9 @@ async def test_settings_have_no_secrets_and_follow_a_reload(console, client):
     assert (second["sections"]["clutter"]["filter"], second["replay"]) == ("dc", True)
 
 
-async def test_a_slow_browser_skips_rays_and_holds_nobody_up(console, client):
+async def test_a_slow_browser_skips_rays_and_holds_nobody_up(console, client, monkeypatch):
+    # Or its frames would shrink with the time that this machine takes over the quick one's.
+    monkeypatch.setattr("xpoldaq.daemon.console.viewer._PROMPT_S", 1e9)
     quick, slow = [await client.ws_connect(f"{console.url}live") for _ in range(2)]
     for browser in (quick, slow):
         await browser.send_json({"fields": ["DBZH", "ZDR"]})

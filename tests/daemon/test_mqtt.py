@@ -20,6 +20,7 @@ from tests.command import finish, free_address, sets
 from tests.site import free_port, site, until
 from xpoldaq.config.settings import Mqtt
 from xpoldaq.daemon.commands import Commands
+from xpoldaq.daemon.console.history import History
 from xpoldaq.daemon.mqtt import topic_level
 
 AMQTT = """
@@ -252,7 +253,10 @@ def test_a_name_is_one_level_of_a_topic_and_stays_distinct(name, other):
     assert (topic_level(name) == topic_level(other)) == (name == other)
 
 
-async def test_a_dead_broker_and_a_deaf_subscriber_cost_the_others_nothing(broker):
+async def test_a_dead_broker_and_a_deaf_subscriber_cost_the_others_nothing(broker, monkeypatch):
+    # The console's own bounded stores would still be filling, and hide a leak.
+    monkeypatch.setattr("xpoldaq.daemon.console.feed.History", lambda: History(4 << 20))
+    monkeypatch.setattr("xpoldaq.daemon.console.feed._WAITING_VALUES", 1 << 20)
     broker.start()
     wide = ("rcb.gates=4000", "rcb.gate_spacing_m=15", "rcb.clutter_averages=8")
     async with site(broker.url, "publish.queue_length=50", "mqtt.status_every_s=0.1", radar=wide) as here:
