@@ -1,5 +1,6 @@
 """Keeping an archive within its quota and its disk above the floor, by deleting our own oldest files."""
 
+import math
 import os
 import shutil
 import time
@@ -30,30 +31,33 @@ class Quota:
 
     def used_bytes(self) -> int:
         # A journal isn't counted: it is many times the file that it becomes, and soon gone.
-        return sum(map(self._bytes_of, KINDS)) + unfinished_bytes(self._archive, ".iwrf")
-
-    def short_of_floor(self) -> float:
-        return self._settings.min_free_gb * 1e9 - shutil.disk_usage(self._archive).free
+        return self._bytes_of("sweeps") + self._raw_bytes()
 
     def enforce(self) -> Iterator[Path]:
         """Yields each file once it is deleted."""
-        quota_gb = self._settings.quota_gb
         for kind in KINDS:
-            over, short = self.used_bytes() - quota_gb * 1e9 if quota_gb else 0, self.short_of_floor()
-            if kind == "sweeps":
-                # What is unfinished will shrink or, if it is raw, go before any sweep.
-                over = self._bytes_of(kind) - quota_gb * 1e9 if quota_gb else 0
-                short -= sum(
-                    unfinished_bytes(self._archive, each) for each in (".iwrf", SUFFIX)
-                ) + self._bytes_of("raw")
-                # If another program has filled the disk, the loss of every sweep would mend nothing.
-                short = short if 0 < short < self._bytes_of(kind) else 0
+            over, short = self._to_free(kind)
             for path, size in self._oldest(kind) if max(over, short) > 0 else ():
                 if self._delete(path):
                     yield path
                 over, short = over - size, short - (0 if path in self._not_ours else size)
                 if max(over, short) <= 0:
                     break
+
+    def _to_free(self, kind: Kind) -> tuple[float, float]:
+        """The bytes that files of this kind must give up for the quota, and for the floor."""
+        quota = (self._settings.quota_gb or math.inf) * 1e9
+        short = self._settings.min_free_gb * 1e9 - shutil.disk_usage(self._archive).free
+        sweeps, raw = self._bytes_of("sweeps"), self._raw_bytes()
+        if kind == "raw":
+            return sweeps + raw - quota, short
+        # Journals will shrink, and raw data goes before any sweep.
+        short -= raw + unfinished_bytes(self._archive, SUFFIX)
+        # If another program has filled the disk, the loss of every sweep would mend nothing.
+        return sweeps - quota, short if short < sweeps else 0
+
+    def _raw_bytes(self) -> int:
+        return self._bytes_of("raw") + unfinished_bytes(self._archive, ".iwrf")
 
     def _delete(self, path: Path) -> bool:
         provenance = read_provenance(path)
