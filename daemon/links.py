@@ -167,7 +167,7 @@ class Sender:
 def _size(message: Message) -> int:
     match message:
         case Work(value=Dwell() as dwell):
-            return dwell.h.nbytes * (1 if dwell.v is None else 2)
+            return dwell.nbytes
         case Work(value=Covariances() as measured):
             spectra = sum(lag.spectrum.nbytes for lag in measured.lags if lag.spectrum is not None)
             return 12 * measured.power_h.nbytes + spectra

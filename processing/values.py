@@ -41,6 +41,10 @@ class Dwell(Struct, tag=True, eq=False):
     def pulses(self) -> int:
         return len(self.pulse_times_s)
 
+    @property
+    def nbytes(self) -> int:
+        return self.h.nbytes * (1 if self.v is None else 2)
+
 
 class Lag(Struct, eq=False):
     """What H's pulses show at one PRI."""
