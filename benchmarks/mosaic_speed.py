@@ -21,7 +21,7 @@ import pyart
 from tests.network.sweeps import CENTRE, SQUARE, rain_rate, showers, site_at, sweep_of
 from xpoldaq.cli.report import table
 from xpoldaq.processing.flags import Flag
-from xpoldaq.processing.network import footprint
+from xpoldaq.processing.network import kept
 from xpoldaq.processing.network.grid import Grid
 from xpoldaq.processing.network.merge import merge
 from xpoldaq.processing.network.tilt import Tilt
@@ -109,7 +109,7 @@ def against_pyart(spacing_m, cell_m):
     ]
     print(f"\nFour radars 40 km apart, gates of {spacing_m:g} m, {CELLS} × {CELLS} cells of {cell_m:g} m")
     print(table([("", "best ms", "times as fast", "median ms", "times as fast", "cells filled"), *rows]))
-    footprint.forget()
+    kept.forget()
     print(
         f"The first merge, which works the geometry out: {seconds(lambda: merge(tilts, grid)) * 1e3:.0f} ms"
     )
@@ -120,7 +120,7 @@ def growth(name, places, grid_of):
     rows = [("radars", "cells", "ms", "ms each", "peak MB", "MB each")]
     for count in (4, 10, 20, 40):
         grid = grid_of(count)
-        footprint.forget()
+        kept.forget()
         tracemalloc.start()
         merge(tilts[:count], grid)
         peak_mb = tracemalloc.get_traced_memory()[1] / 1e6

@@ -7,7 +7,7 @@ import structlog
 
 from ...config.settings import Settings
 from ...processing.network.bias import Pair, Track, compare_views, own_biases
-from ...processing.network.footprint import forget_unused
+from ...processing.network.kept import forget_unused
 from ...processing.network.merge import merge_views
 from ...processing.network.mosaic import Mosaic
 from ...processing.network.motion import Motion, Velocity, moved

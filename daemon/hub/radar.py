@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from dataclasses import replace
+from itertools import accumulate
 
 import msgspec
 import structlog
@@ -12,7 +13,7 @@ from ...chain.mosaic import nearest_in_time, unfit
 from ...chain.mosaic_input import Corrector
 from ...config.settings import Settings
 from ...processing.network.grid import Circle
-from ...processing.network.tilt import READ, Tilt, circle_of
+from ...processing.network.tilt import READ, Tilt, circle_of, precedence
 from ...processing.setup import Setup
 from ...processing.sweep import Sweep
 from ...processing.sweep_finder import SweepEnd
@@ -24,6 +25,8 @@ from .clock import Clock
 log = structlog.get_logger()
 
 _MOST_TILTS = 64
+# Past this, a radar's highest sweeps go, but the lowest few stay however large they are.
+ROOM_BYTES, _LEAST_TILTS = 64 << 20, 8
 # A sweep lasts until this many of its radar's usual intervals have brought no other.
 _PATIENCE = 2.0
 _SILENT_S = 10.0
@@ -54,13 +57,18 @@ class Radar:
         self._heard, self._shift_s = -math.inf, 0.0
         self._began, self._unfit = 0.0, ""
         self._offset_s = 0.0
+        # The time of the last mosaic.
+        self._asked = -math.inf
 
     def add(self, message: Ray | SweepEnd, run: str) -> None:
         if isinstance(message, Ray):
             if "DBZH_CORR" not in message or "RATE" not in message:
                 message = self._corrector.correct(message)
             if "DBZH_CORR" in message:
-                message.fields = {name: each for name, each in message.fields.items() if name in self._wanted}
+                # Copies, since a ray's fields come in one block, which any of them would keep whole.
+                message.fields = {
+                    name: message[name].copy() for name in message.fields if name in self._wanted
+                }
         # Before the clock hears this ray, which may be the first after a restart.
         if sweep := self._gatherer.add(message):
             self._keep(sweep)
@@ -107,18 +115,23 @@ class Radar:
             each.end_time for each in kept if each.end_time >= self._since and tilt.repeats(each)
         ]:
             self._intervals_s.append(end - max(repeated))
-        # The latest, and those that suit the mosaics which are still to be made.
-        period_s, kept = self._settings.hub.period_s, [*kept, tilt]
-        slot = time.time() // period_s * period_s
-        wanted = {each for when in (None, slot, slot - period_s) for each in nearest_in_time(kept, when)}
-        self._tilts = tuple(each for each in kept if each in wanted)[-_MOST_TILTS:]
+        self._tilts = _within_room(self._still_wanted([*kept, tilt])[-_MOST_TILTS:])
         self._sweeps, self._unfit = self._sweeps + 1, ""
+
+    def _still_wanted(self, tilts: list[Tilt]) -> list[Tilt]:
+        """The latest, and those that suit the mosaics which are still to be made."""
+        period_s = self._settings.hub.period_s
+        slot = time.time() // period_s * period_s
+        # Unless the clock has been set back, a mosaic that was made is not made again.
+        owed = [when for when in (slot, slot - period_s) if not -0.5 < (self._asked - when) / period_s < 1.5]
+        wanted = {each for when in (None, *owed) for each in nearest_in_time(tilts, when)}
+        return [each for each in tilts if each in wanted]
 
     def _fresh(self, tilt: Tilt, when: float) -> bool:
         return abs(when - tilt.end_time) <= self._settings.mosaic.max_age_s
 
     def tilts_at(self, when: float) -> list[Tilt]:
-        usual_s = max(self._intervals_s, default=math.inf)
+        self._asked, usual_s = when, max(self._intervals_s, default=math.inf)
         if self._tilts and not (self._intervals_s or self.linked):
             # It was lost before it had repeated itself.
             usual_s = self._tilts[-1].end_time - self._tilts[0].start_time
@@ -163,6 +176,14 @@ class Radar:
             clock_offset_s=round(self._offset_s, 3),
             retimed=bool(self._shift_s),
         )
+
+
+def _within_room(tilts: list[Tilt]) -> tuple[Tilt, ...]:
+    """In their order, and always with the last, which tells how the radar is doing."""
+    ranked = sorted(tilts[:-1], key=precedence)
+    sizes = accumulate(each.nbytes for each in ranked)
+    count = max(sum(size + tilts[-1].nbytes <= ROOM_BYTES for size in sizes), _LEAST_TILTS)
+    return tuple(each for each in tilts if each not in ranked[count:])
 
 
 def _same_place(one: Tilt, other: Tilt) -> bool:

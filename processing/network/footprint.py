@@ -4,9 +4,8 @@ It doesn't depend on the rays' azimuths, which differ from one sweep to the next
 """
 
 import math
-import threading
-from collections import OrderedDict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,11 +14,12 @@ from ..geometry import EFFECTIVE_EARTH_RADIUS_M
 from ..setup import Floats
 from ..statistics import Doubles
 from .grid import EARTH, Grid, bounds_of
+from .kept import forget_unused as forget_unused
+from .kept import kept
 from .tilt import Tilt
 
 BEARINGS = 1 << 14
 USUAL_WIDTH_DEG = 1.0
-_KEPT_BYTES = 1 << 30
 # Geodesics are worked out this far apart. In between, a straight line is within centimetres of them.
 _LATTICE_M = 1_000.0
 
@@ -44,74 +44,77 @@ class Footprint:
     # A cell's side on the ground, which is not quite that on the map.
     cell_m: float
 
+    @property
+    def nbytes(self) -> int:
+        return self.bearing.nbytes + 5 * self.gate.nbytes
 
-_kept: OrderedDict[object, Footprint] = OrderedDict()
-_used: set[object] = set()
-_lock = threading.Lock()
+
+class _Beam(NamedTuple):
+    """What a footprint takes from a tilt, besides its place."""
+
+    altitude_m: int
+    elevation_deg: float
+    width_deg: float
+    gates: int
+    first_gate_m: float
+    gate_spacing_m: float
+    # Between echoes of their own.
+    sample_m: float
+    step_deg: float
 
 
 def footprint(tilt: Tilt, grid: Grid, reach_m: float) -> Footprint:
-    """`reach_m` sets the window, so that the tilts of a volume can share one."""
+    """`reach_m` sets the window, so that it can hold all the tilts of a volume."""
+    latitude, longitude, _ = tilt.circle
+    # Rounded, so that a GPS receiver's wander makes no new one.
+    return kept(_work_out, grid, round(latitude, 5), round(longitude, 5), _beam_of(tilt), reach_m)
+
+
+def part_of(whole: Footprint, cells: NDArray[np.intp], tilt: Tilt) -> Footprint:
+    """Another tilt's footprint in those cells of the flattened window, as arrays of one dimension."""
+    planes = _planes(whole.distance_m.take(cells).astype(np.float64), whole.cell_m, _beam_of(tilt))
+    return Footprint(whole.window, whole.bearing.take(cells), *planes, whole.cell_m)
+
+
+def _beam_of(tilt: Tilt) -> _Beam:
+    """Rounded, so that the pedestal's wander makes no new footprint."""
     setup, site = tilt.setup, tilt.setup.site
-    assert site.latitude is not None
-    assert site.longitude is not None
-    # Rounded, so that neither a GPS receiver's wander nor the pedestal's makes a new one.
-    place = round(site.latitude, 5), round(site.longitude, 5), round(site.altitude_m or 0.0)
-    beam = round(tilt.elevation_deg * 20) / 20, site.beamwidth_deg or USUAL_WIDTH_DEG
-    step_deg = 2 ** (round(4 * math.log2(tilt.step_deg)) / 4)
-    sample = max(setup.gate_spacing_m, setup.pulsing.pulse_length_m or 0), step_deg
-    key = grid, place, beam, (setup.gates, setup.first_gate_m, setup.gate_spacing_m), sample, reach_m
-    with _lock:
-        if key not in _kept:
-            _kept[key] = _work_out(*key)
-            while len(_kept) > 1 and 22 * sum(each.gate.size for each in _kept.values()) > _KEPT_BYTES:
-                _used.discard(_kept.popitem(last=False)[0])
-        _kept.move_to_end(key)
-        _used.add(key)
-        return _kept[key]
+    return _Beam(
+        round(site.altitude_m or 0.0),
+        round(tilt.elevation_deg * 20) / 20,
+        site.beamwidth_deg or USUAL_WIDTH_DEG,
+        setup.gates,
+        setup.first_gate_m,
+        setup.gate_spacing_m,
+        max(setup.gate_spacing_m, setup.pulsing.pulse_length_m or 0),
+        2 ** (round(4 * math.log2(tilt.step_deg)) / 4),
+    )
 
 
-def forget() -> None:
-    with _lock:
-        _kept.clear()
-        _used.clear()
-
-
-def forget_unused() -> None:
-    """Those that nobody has asked for since the last call, as after a radar has changed its gates."""
-    with _lock:
-        for key in _kept.keys() - _used:
-            del _kept[key]
-        _used.clear()
-
-
-def _work_out(
-    grid: Grid,
-    place: tuple[float, float, int],
-    beam: tuple[float, float],
-    gates: tuple[int, float, float],
-    sample: tuple[float, float],
-    reach_m: float,
-) -> Footprint:
-    (latitude, longitude, altitude_m), (count, first_m, spacing_m) = place, gates
+def _work_out(grid: Grid, latitude: float, longitude: float, beam: _Beam, reach_m: float) -> Footprint:
     window = _window(grid, latitude, longitude, reach_m)
     east_m, north_m, cell_m = _from_radar(grid, window, latitude, longitude)
-    distance_m = np.hypot(east_m, north_m)
-    bearing = np.floor(np.arctan2(east_m, north_m) * (BEARINGS / (2 * math.pi))).astype(np.int32) % BEARINGS
+    turns = np.floor(np.arctan2(east_m, north_m) * (BEARINGS / (2 * math.pi))).astype(np.int32) % BEARINGS
+    bearing = turns.astype(np.uint16)
+    bearing.flags.writeable = False
+    return Footprint(window, bearing, *_planes(np.hypot(east_m, north_m), cell_m, beam), cell_m)
+
+
+def _planes(distance_m: Doubles, cell_m: float, beam: _Beam) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """A Footprint's, from `gate` to `gates`."""
     # The triangle of the 4/3 earth's centre, the antenna and the gate.
-    elevation, radius_m = math.radians(beam[0]), EFFECTIVE_EARTH_RADIUS_M
+    elevation, radius_m = math.radians(beam.elevation_deg), EFFECTIVE_EARTH_RADIUS_M
     arc = distance_m / radius_m
-    scale_m = (radius_m + altitude_m) / np.cos(elevation + arc)
+    scale_m = (radius_m + beam.altitude_m) / np.cos(elevation + arc)
     range_m, height_m = scale_m * np.sin(arc), scale_m * math.cos(elevation) - radius_m
-    gate = (range_m - first_m) / spacing_m
-    inside = (gate >= -0.5 - cell_m / 2 / spacing_m) & (gate <= count - 0.5)
-    gate = np.where(inside, gate.clip(0, count - 1), -1)
-    rays = cell_m / (np.maximum(distance_m, 2 * cell_m) * math.radians(sample[1]))
-    held = max(cell_m / sample[0], 1) * np.maximum(rays, 1)
-    planes = np.array([gate, distance_m, height_m, range_m * math.radians(beam[1]), held], np.float32)
-    bearings = bearing.astype(np.uint16)
-    planes.flags.writeable = bearings.flags.writeable = False
-    return Footprint(window, bearings, planes[0], planes[1], planes[2], planes[3], planes[4], cell_m)
+    gate = (range_m - beam.first_gate_m) / beam.gate_spacing_m
+    inside = (gate >= -0.5 - cell_m / 2 / beam.gate_spacing_m) & (gate <= beam.gates - 0.5)
+    gate = np.where(inside, gate.clip(0, beam.gates - 1), -1)
+    rays = cell_m / (np.maximum(distance_m, 2 * cell_m) * math.radians(beam.step_deg))
+    held = max(cell_m / beam.sample_m, 1) * np.maximum(rays, 1)
+    planes = np.array([gate, distance_m, height_m, range_m * math.radians(beam.width_deg), held], np.float32)
+    planes.flags.writeable = False
+    return planes[0], planes[1], planes[2], planes[3], planes[4]
 
 
 def _window(grid: Grid, latitude: float, longitude: float, reach_m: float) -> Window:

@@ -1,6 +1,5 @@
 """A lattice of spokes and rings round a radar, on which a map can be blurred as its beam would."""
 
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..lanes.arithmetic import INT, operation
 from ..products.drop_size import NEPERS_PER_DB
 from ..setup import Floats
 from .grid import Grid
+from .kept import kept
 from .view import View
 
 MOST_DB = 4.0
@@ -37,6 +37,10 @@ class _Lattice(NamedTuple):
     across: Parts
     along: Parts
 
+    @property
+    def nbytes(self) -> int:
+        return self.node.nbytes + self.across.nbytes + self.along.nbytes
+
 
 def power_of(dbz: Floats) -> Floats:
     found: Floats = dbz * np.float32(NEPERS_PER_DB)
@@ -53,8 +57,8 @@ def add_missed(view: View, weight: Floats, merged: Floats, grid: Grid, sums: Flo
     beam_rad = float(view.beam_m[corners].max() / max(view.distance_m[corners].max(), 1))
     place = round(view.source.latitude, 5), round(view.source.longitude, 5)
     window = tuple((part.start, part.stop) for part in view.window)
-    shape, node, across, along = _lattice(
-        grid, place, window, max(round(beam_rad, 4), _NARROWEST_RAD), view.source.range_m
+    shape, node, across, along = kept(
+        _lattice, grid, place, window, max(round(beam_rad, 4), _NARROWEST_RAD), view.source.range_m
     )
     cells = power_of(view.dbz), merged, window[0][0], window[1][0], node, across, along
     nodes, nepers = np.zeros((*shape, 4), np.float32), np.empty(shape, np.float32)
@@ -63,7 +67,6 @@ def add_missed(view: View, weight: Floats, merged: Floats, grid: Grid, sums: Flo
     _gather(nepers, weight, *cells, sums)
 
 
-@lru_cache(maxsize=64)
 def _lattice(
     grid: Grid,
     place: tuple[float, float],

@@ -108,6 +108,10 @@ class Tilt:
         return (self.start_time + self.end_time) / 2
 
     @property
+    def nbytes(self) -> int:
+        return sum(each.nbytes for each in self.fields.values())
+
+    @property
     def reach_m(self) -> float:
         return self.setup.first_gate_m + (self.setup.gates - 0.5) * self.setup.gate_spacing_m
 
@@ -126,6 +130,11 @@ class Tilt:
         rows = (np.searchsorted(self.edges_deg, theirs, "right") - 1) % len(self.measured)
         # A sector's ends differ by a ray or two from one pass to the next.
         return bool((~self.measured[rows]).sum() <= min(4 + len(rows) / 100, len(rows) / 4))
+
+
+def precedence(tilt: Tilt) -> tuple[int, float]:
+    """Sorts one radar's tilts from the lowest up, and of those at one level, the latest first."""
+    return round(tilt.elevation_deg / _SAME_LEVEL_DEG), -tilt.end_time
 
 
 def _rows(azimuth: Doubles) -> tuple[NDArray[np.intp], Doubles, Doubles, float, Mask]:

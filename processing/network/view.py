@@ -3,20 +3,21 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..setup import Floats
 from . import circumstances
-from .footprint import Footprint, Window, footprint
+from .footprint import Footprint, Window, footprint, part_of
 from .grid import Grid
 from .mosaic import Source, Status
 from .other_fields import is_reflectivity as is_reflectivity
 from .other_fields import other_field
 from .resample import Resampler
 from .sorting import sort_cells, sort_gates
-from .tilt import Tilt
+from .tilt import Tilt, precedence
 from .workspace import workspace
 
 # With more of the beam blocked, a higher tilt is better.
@@ -24,6 +25,9 @@ _BLOCKED_SHARE = 0.5
 # A beam this far above the radar may pass over rain, so it can't say that a hidden cell is dry.
 _OVER_RAIN_M = 4_000.0
 _NAN = np.float32("nan")
+# The rank of a cell that no other tilt can better.
+_CLEAR = Status.DRY + 1
+_PLANES = ("distance_m", "height_m", "beam_m", "gates", "QIND", *circumstances.NAMES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,15 +109,19 @@ class View:
 
 def view_of(tilts: Sequence[Tilt], grid: Grid, names: Collection[str] = ()) -> View:
     """One radar's tilts. Each cell takes the lowest that sees it, and the latest of those."""
-    lowest, *others = sorted(tilts, key=lambda tilt: (round(tilt.elevation_deg * 4), -tilt.end_time))
-    reach_m = max(tilt.reach_m for tilt in tilts)
-    found = _single(lowest, footprint(lowest, grid, reach_m), names)
+    lowest, *others = sorted(tilts, key=precedence)
+    place = footprint(lowest, grid, max(tilt.reach_m for tilt in tilts))
+    found = _single(lowest, place, names)
     for tilt in others:
-        view = _single(tilt, footprint(tilt, grid, reach_m), names)
+        # Only the cells that are still wanting, so that a higher tilt needs no footprint of its own.
+        rank, reached = _rank(found), place.distance_m <= 1.01 * tilt.reach_m + place.cell_m
+        if not (cells := np.flatnonzero((rank < _CLEAR) & reached)).size:
+            continue
+        view, below = _single(tilt, part_of(place, cells, tilt), names), rank.take(cells)
         aloft = view.height_m > view.source.altitude_m + _OVER_RAIN_M
-        blind = aloft & (view.status == np.uint8(Status.DRY)) & (found.status > np.uint8(Status.OUTSIDE))
-        if view.lead == found.lead and (better := (_rank(view) > _rank(found)) & ~blind).any():
-            found = _filled(found, view, better)
+        blind = aloft & (view.status == np.uint8(Status.DRY)) & (below > np.uint8(Status.OUTSIDE))
+        if view.lead == found.lead and (better := (_rank(view) > below) & ~blind).any():
+            found = _filled(found, view, cells[better], better)
     return found
 
 
@@ -123,15 +131,19 @@ def _rank(view: View) -> NDArray[np.uint8]:
     return found
 
 
-def _filled(low: View, high: View, better: NDArray[np.bool_]) -> View:
-    fields = {
-        name: np.where(better, high.fields.get(name, _NAN), values) for name, values in low.fields.items()
-    }
-    # So that the two views' own fields need not be kept.
-    below, above = low.plane, high.plane
-    plane = cache(lambda name: np.where(better, above(name), below(name)))
-    status = np.where(better, high.status, low.status)
-    time = low.time + (high.time - low.time) * np.count_nonzero(better) / np.count_nonzero(status)
+def _filled(low: View, high: View, cells: NDArray[np.intp], better: NDArray[np.bool_]) -> View:
+    """`high` is of a part of the window. Where it is `better`, it goes into those cells."""
+
+    def mixed(below: NDArray[Any], above: NDArray[Any] | None) -> NDArray[Any]:
+        found = below.copy()
+        found.put(cells, _NAN if above is None else above[better])
+        return found
+
+    fields = {name: mixed(values, high.fields.get(name)) for name, values in low.fields.items()}
+    # All at once, so that nothing of the two views need be kept.
+    plane = {name: mixed(low.plane(name), high.plane(name)) for name in _PLANES}.__getitem__
+    status = mixed(low.status, high.status)
+    time = low.time + (high.time - low.time) * len(cells) / np.count_nonzero(status)
     source = low.source.joined(high.source)
     return replace(low, source=source, status=status, fields=fields, plane=plane, time=float(time))
 
@@ -168,7 +180,6 @@ def _single(tilt: Tilt, place: Footprint, names: Collection[str]) -> View:
             fields[name] = other_field(name, planes[name], polar, cells, dbz)
 
     ready, graded = dict(zip(circumstances.NAMES, judged, strict=False)), planes.get("QIND")
-
     ready.setdefault("CBB", _zeros(1 << dbz.size.bit_length())[: dbz.size].reshape(dbz.shape))
 
     @cache
