@@ -1,6 +1,6 @@
 """Coverage-guided fuzzing of one parser, under caps on time and memory. It needs `pip install atheris`.
 
-    python -m benchmarks.fuzz xpold|iwrf|stream|mqtt [SECONDS]
+    python -m benchmarks.fuzz xpold|iwrf|stream|mosaic|mqtt [SECONDS]
 
 It goes on past a finding, and leaves one input for each kind in the folder that it names.
 """

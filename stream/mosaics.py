@@ -10,8 +10,9 @@ import numpy as np
 import zmq
 from msgspec import Struct
 
+from ..processing.limits import LATEST_TIME_S
 from ..processing.network.grid import MAX_CELLS, Grid
-from ..processing.network.mosaic import Mosaic, Source
+from ..processing.network.mosaic import Mosaic, Source, Status
 from .sockets import KeyFile, connect, keys_from, subscriber_socket
 from .subscriber import GapWarning
 from .wire import WireError
@@ -19,6 +20,8 @@ from .wire import WireError
 VERSION = 1
 _FLOAT = np.dtype("<f4")
 _QUEUE_MOSAICS = 16
+# Beyond the edge of any map.
+_FURTHEST_M = 1e9
 
 RadarState = Literal["merged", "waiting", "silent"]
 
@@ -120,6 +123,7 @@ def decode_mosaic(frames: Sequence[bytes]) -> tuple[str, int, Mosaic]:
         header = msgspec.json.decode(frames[1], type=_Header)
     except (msgspec.DecodeError, IndexError, UnicodeError, RecursionError) as error:
         raise WireError(f"a mosaic has no valid header: {error}") from None
+    _check(header)
     shape = header.grid.shape
     kinds: list[np.dtype[Any]] = [np.dtype(np.uint8)] * 2 + [_FLOAT] * len(header.fields)
     if min(shape) < 1 or [len(each) for each in frames[2:]] != [
@@ -130,9 +134,23 @@ def decode_mosaic(frames: Sequence[bytes]) -> tuple[str, int, Mosaic]:
         np.frombuffer(bytearray(frame), kind).reshape(shape)
         for frame, kind in zip(frames[2:], kinds, strict=True)
     )
+    if status.max() > max(Status):
+        raise WireError(
+            f"a mosaic has a cell of status {status.max()}, which is none of 0 to {max(Status):d}"
+        )
     fields = dict(zip(header.fields, planes, strict=True))
     mosaic = Mosaic(header.grid, header.time, header.method, fields, status, radars, header.radars)
     return header.run, header.sequence, mosaic
+
+
+def _check(header: _Header) -> None:
+    grid = header.grid
+    if not abs(header.time) <= LATEST_TIME_S:
+        raise WireError(f"a mosaic's time, {header.time:g} s, is no possible one")
+    if not (grid.spacing_m >= 1 and max(grid.spacing_m, abs(grid.west_m), abs(grid.north_m)) <= _FURTHEST_M):
+        raise WireError("a mosaic's grid is on no map: its corner or its spacing is absurd")
+    if len(set(header.fields)) < len(header.fields):
+        raise WireError("a mosaic names a field twice")
 
 
 def subscribe_mosaics(

@@ -1,4 +1,4 @@
-"""Our four parsers as functions of bytes, each with sound inputs to start from.
+"""Our parsers as functions of bytes, each with sound inputs to start from.
 
 Each takes what it parsed on through the code that trusts it. Anything but a refusal is a finding.
 """
@@ -10,14 +10,17 @@ import time
 import tracemalloc
 import warnings
 from contextlib import aclosing, suppress
+from datetime import UTC, datetime
 from types import SimpleNamespace
 from unittest import mock
 
 import msgspec
 import numpy as np
+import pytest
 import structlog
 
 from tests import iwrf_bytes, made_rays, truth, xpold_bytes
+from tests.network.sweeps import CENTRE, site_at, sweep_of
 from tests.xpold_bytes import OK, ints
 from xpoldaq.archive.iwrf.dwells import DwellCutter
 from xpoldaq.archive.iwrf.framing import Framer
@@ -38,10 +41,13 @@ from xpoldaq.drivers.source import Health
 from xpoldaq.drivers.xpold import paxi
 from xpoldaq.drivers.xpold.client import XpoldClient
 from xpoldaq.processing.errors import InputError
+from xpoldaq.processing.network.grid import Grid
+from xpoldaq.processing.network.merge import merge
 from xpoldaq.processing.sweep_finder import SweepEnd
 from xpoldaq.processing.values import Dwell, NoiseMemory, Ray, Spectra
 from xpoldaq.stream import wire
 from xpoldaq.stream.gather import Gatherer
+from xpoldaq.stream.mosaics import decode_mosaic, encode_mosaic
 
 MOST_BYTES = 64 << 20
 _BETWEEN = b"\n--frame--\n"
@@ -195,6 +201,32 @@ def _stream_seeds():
     return map(_BETWEEN.join, (wire.encode_ray(ray), wire.encode_spectra(ray, spectra), *notices))
 
 
+def mosaic(data):
+    try:
+        found = decode_mosaic(data.split(_BETWEEN))[2]
+    except wire.WireError:
+        return 0
+    grid = found.grid
+    assert sum(found.shares().values()) == pytest.approx(1)
+    assert len(found.fields) == data.count(_BETWEEN) - 3
+    assert (np.diff(grid.x_m) > 0).all()
+    assert (np.diff(grid.y_m) < 0).all()
+    datetime.fromtimestamp(found.time, UTC)
+    with suppress(InputError):
+        grid.cell_of(*CENTRE)
+    assert decode_mosaic(encode_mosaic(found, "hub", "run", 0))
+    return 1
+
+
+def _mosaic_seeds():
+    sweep = sweep_of(site_at(0, 0, "a"), 30, azimuth=range(0, 360, 10), gates=3)
+    for sweeps, grid in (
+        ([sweep], Grid.centred(*CENTRE, 500, 3, 2)),
+        ([], Grid("EPSG:32615", 624_000.0, 4_618_000.0, 250.0, 2, 2)),
+    ):
+        yield _BETWEEN.join(encode_mosaic(merge(sweeps, grid), "hub", "run", 7))
+
+
 def mqtt(data):
     async def change(values):
         if any(known_key(name, "settings") not in BY_COMMAND for name in values):
@@ -238,6 +270,7 @@ TARGETS = {
     "xpold": (xpold, _xpold_seeds),
     "iwrf": (iwrf, _iwrf_seeds),
     "stream": (stream, _stream_seeds),
+    "mosaic": (mosaic, _mosaic_seeds),
     "mqtt": (mqtt, _mqtt_seeds),
 }
 

@@ -45,3 +45,19 @@ def test_gates_that_are_next_to_nothing_apart_are_refused():
     seed, spacing = next(fuzzing._xpold_seeds()), struct.pack("<d", 30.0)
     assert seed.count(spacing) == 2
     assert fuzzing.xpold(seed.replace(spacing, struct.pack("<d", 1e-320))) == 0
+
+
+@pytest.mark.parametrize(
+    ("sound", "absurd"),
+    [
+        (b'"time":0.0', b'"time":1e308'),
+        (b'"spacing_m":250.0', b'"spacing_m":0'),
+        (b'"west_m":624000.0', b'"west_m":1e30'),
+        (b'"north_m":4618000.0', b'"north_m":-1e30'),
+        (b'"RATE_SD"', b'"RATE"'),
+        (b"}" + fuzzing._BETWEEN + b"\0", b"}" + fuzzing._BETWEEN + b"\4"),
+    ],
+)
+def test_a_mosaic_that_could_not_be_used_is_refused(sound, absurd):
+    *_, seed = fuzzing._mosaic_seeds()
+    assert (fuzzing.mosaic(seed), fuzzing.mosaic(seed.replace(sound, absurd))) == (1, 0)
