@@ -1,7 +1,7 @@
 """The merge as the settings ask for it, and over files."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -26,6 +26,15 @@ class Merged:
     mosaic: Mosaic
     # A sentence for each thing that was left out.
     left_out: list[str]
+
+
+@dataclass
+class _Radar:
+    name: str
+    # Those that no other repeats.
+    tilts: list[Tilt]
+    # The time and the file of each, repeated or not.
+    read: list[tuple[float, Path]]
 
 
 def grid_from(settings: network.Mosaic, circles: Sequence[Circle]) -> Grid:
@@ -77,29 +86,19 @@ def merge_files(
     wanted = settings.mosaic
     check_grid(wanted)
     _check_one_place(paths, settings)
-    radars: dict[object, list[Tilt]] = {}
+    radars: dict[object, _Radar] = {}
     passed: Counter[tuple[Path, str]] = Counter()
-    read = 0
     for index, path in enumerate(paths):
-        if is_mosaic(path):
-            passed[path, ""] += 1
-            continue
-        for sweep in read_sweeps(path, settings):
-            if reason := unfit(sweep, wanted):
-                passed[path, reason] += 1
-                continue
-            tilt, read = Tilt.of(sweep, (*wanted.fields, *backward.ALSO_READ)), read + 1
-            key = identity(tilt.setup.site)
-            radars[key] = nearest_in_time([*radars.get(key, ()), tilt], time)
+        for tilt in _tilts_in(path, settings, passed):
+            radar = radars.setdefault(identity(tilt.setup.site), _Radar(tilt.radar, [], []))
+            radar.tilts = nearest_in_time([*radar.tilts, tilt], time)
+            radar.read.append((tilt.time, path))
         on_progress((index + 1) / (len(paths) + 1))
     left_out = [_passed_over(*key, count) for key, count in passed.items()]
     if not radars:
         reasons = "; ".join(left_out[:3]) or f"{paths[0]} holds no sweep"
         raise InputError(f"nothing to merge: {reasons}; give files with PPI or sector sweeps")
-    if repeats := read - sum(map(len, radars.values())):
-        rule = "the latest is used; --time chooses another" if time is None else "the nearest in time is used"
-        left_out.append(f"{_sweeps(repeats)} that others of the same radar repeat: {rule}")
-    tilts = _of_one_time(list(radars.values()), time, wanted.max_age_s, left_out)
+    tilts = _of_one_time(radars, time, settings, left_out)
     grid = grid_from(wanted, [tilt.circle for tilt in tilts])
     zr = settings.rain.zr_a, settings.rain.zr_b
     tilts = backward.corrected(tilts, grid, wanted.method, wanted.backward_rounds, zr)
@@ -109,26 +108,58 @@ def merge_files(
     return Merged(mosaic, left_out)
 
 
-def _of_one_time(
-    radars: list[list[Tilt]], time: float | None, age_s: float, left_out: list[str]
-) -> list[Tilt]:
-    def company(moment: float) -> tuple[int, float]:
-        return sum(any(abs(tilt.time - moment) <= age_s for tilt in own) for own in radars), moment
+def _tilts_in(path: Path, settings: Settings, passed: Counter[tuple[Path, str]]) -> Iterator[Tilt]:
+    """What is unfit is counted in `passed`, by its reason."""
+    if is_mosaic(path):
+        passed[path, ""] += 1
+        return
+    for sweep in read_sweeps(path, settings):
+        if reason := unfit(sweep, settings.mosaic):
+            passed[path, reason] += 1
+        else:
+            yield Tilt.of(sweep, (*settings.mosaic.fields, *backward.ALSO_READ))
 
-    # The time that most radars share, so that one wrong clock doesn't cost all the others.
-    moment = max((max(tilt.time for tilt in own) for own in radars), key=company) if time is None else time
-    kept = []
-    for own in radars:
-        stale = [tilt for tilt in own if abs(tilt.time - moment) > age_s]
-        kept += [tilt for tilt in own if tilt not in stale]
-        if stale:
-            nearest = min(stale, key=lambda tilt: abs(tilt.time - moment))
-            left_out.append(
-                f"{nearest.radar}: {_sweeps(len(stale))} from {_when(nearest.time)}, more than "
+
+def _shared_time(radars: Collection[_Radar], age_s: float) -> float:
+    """The time that most radars share, so that one wrong clock doesn't cost all the others."""
+
+    def company(moment: float) -> tuple[int, float]:
+        return sum(any(abs(tilt.time - moment) <= age_s for tilt in own.tilts) for own in radars), moment
+
+    return max((max(tilt.time for tilt in own.tilts) for own in radars), key=company)
+
+
+def _of_one_time(
+    radars: dict[object, _Radar], time: float | None, settings: Settings, left_out: list[str]
+) -> list[Tilt]:
+    age_s = settings.mosaic.max_age_s
+    moment = _shared_time(radars.values(), age_s) if time is None else time
+
+    def near(when: float) -> bool:
+        return abs(when - moment) <= age_s
+
+    kept: list[Tilt] = []
+    repeats, too_far = 0, []
+    for key, radar in radars.items():
+        tilts, paths = radar.tilts, [path for when, path in radar.read if near(when)]
+        if time is None and any(tilt.time > moment + age_s for tilt in tilts):
+            # Sweeps from after the others' time have taken the place of those that are wanted.
+            again = (tilt for path in dict.fromkeys(paths) for tilt in _tilts_in(path, settings, Counter()))
+            tilts = [tilt for tilt in again if identity(tilt.setup.site) == key and near(tilt.time)]
+        own = nearest_in_time((tilt for tilt in tilts if near(tilt.time)), time)
+        kept, repeats = kept + own, repeats + len(paths) - len(own)
+        if stale := [when for when, _ in radar.read if not near(when)]:
+            nearest = min(stale, key=lambda when: abs(when - moment))
+            too_far.append(
+                f"{radar.name}: {_sweeps(len(stale))} from {_when(nearest)}, more than "
                 f"mosaic.max_age_s ({age_s:g} s) from {_when(moment)}"
             )
     if not kept:
-        raise InputError(f"no sweep is near --time: {left_out[-1]}; change either")
+        raise InputError(f"no sweep is near --time: {too_far[-1]}; change either")
+    if repeats:
+        rule = "the latest is used; --time chooses another" if time is None else "the nearest in time is used"
+        left_out.append(f"{_sweeps(repeats)} that others of the same radar repeat: {rule}")
+    left_out += too_far
     return kept
 
 

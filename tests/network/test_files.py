@@ -145,3 +145,15 @@ def test_an_input_is_never_the_output_and_a_damaged_mosaic_says_so(folder, tmp_p
     for path, named in ((out, "upgrade"), (tmp_path / "cut.nc", "whole"), (folder / "0.nc", "is no mosaic")):
         with pytest.raises(InputError, match=named):
             read_mosaic(path)
+
+
+@pytest.mark.parametrize("days", [-90, 90])
+def test_a_sweep_of_another_month_is_no_repeat_and_displaces_none(days, folder, tmp_path):
+    own = site_at(0, 0, "own")
+    for name, time in (("now", TIME), ("other", TIME + 86_400 * days)):
+        saved(tmp_path / f"{name}.nc", sweep_of(own, 30, time=time, **SMALL))
+    found = answer("mosaic", folder, *tmp_path.glob("*.nc"), "-o", tmp_path / "out.nc", *COARSE)
+    assert (found["time"], len(found["radars"])) == (TIME, 4)
+    (told,) = found["left_out"]
+    assert told.startswith(f"own: 1 sweep from 2025-{'03-17' if days < 0 else '09-13'}")
+    assert "max_age_s" in told
