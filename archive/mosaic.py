@@ -1,13 +1,6 @@
-"""Mosaics as CF netCDF. docs/network.md describes the format.
-
-    write_mosaic(path, mosaic, Provenance.of("xpol mosaic", settings).attributes())
-    mosaic = read_mosaic(path, ["RATE"])      # if is_mosaic(path)
-
-`describe_grid` and `add_plane` serve any other file of planes on a Grid.
-"""
+"""Mosaics as CF netCDF, as docs/network.md describes it, and what other files of planes on a Grid share."""
 
 from collections.abc import Collection, Mapping
-from datetime import UTC, datetime
 from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
@@ -18,6 +11,7 @@ import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
+from ..config.dates import iso_time
 from ..processing.errors import InputError
 from ..processing.fields import attributes
 from ..processing.network.grid import MAX_CELLS, Grid, projection
@@ -64,8 +58,8 @@ def _describe(file: netCDF4.Dataset, mosaic: Mosaic, provenance: Mapping[str, st
         "Conventions": "CF-1.9",
         "title": "Radar mosaic",
         "source": f"xpoldaq {version('xpoldaq')}",
-        "time_coverage_start": _iso(min((each.start_time for each in sources), default=mosaic.time)),
-        "time_coverage_end": _iso(max((each.end_time for each in sources), default=mosaic.time)),
+        "time_coverage_start": iso_time(min((each.start_time for each in sources), default=mosaic.time)),
+        "time_coverage_end": iso_time(max((each.end_time for each in sources), default=mosaic.time)),
         "merge_method": mosaic.method,
         "radars": ", ".join(each.radar for each in sources),
         "xpoldaq_sources": msgspec.json.encode(sources).decode(),
@@ -169,7 +163,3 @@ def _read(file: netCDF4.Dataset, names: Collection[str] | None) -> Mosaic:
     status, radars = (np.ma.getdata(file[name][:]).astype(np.uint8) for name in (_STATUS, _RADARS))
     sources = msgspec.json.decode(file.xpoldaq_sources, type=tuple[Source, ...])
     return Mosaic(grid, float(file["time"][...]), str(file.merge_method), fields, status, radars, sources)
-
-
-def _iso(time: float) -> str:
-    return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%dT%H:%M:%SZ}"

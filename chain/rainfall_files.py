@@ -10,6 +10,8 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from ..archive.accumulation import is_accumulation
 from ..archive.layout import RECORDED
 from ..archive.mosaic import is_mosaic, read_mosaic
@@ -19,6 +21,7 @@ from ..drivers.files import open_file
 from ..drivers.source import Health
 from ..processing.errors import InputError
 from ..processing.network.grid import Circle
+from ..processing.network.tilt import circle_of
 
 # Outside an archive's folders, each file must be opened to learn its time.
 MAX_LOOSE_FILES = 200_000
@@ -165,8 +168,9 @@ class Files:
         longitude = place[1] if given.longitude is None else given.longitude
         if latitude is None or longitude is None:
             raise InputError(f"{path} gives no position; set radar.latitude and radar.longitude")
-        reach_m = setup.first_gate_m + (setup.gates - 0.5) * setup.gate_spacing_m
-        circle = round(latitude, 4), round(longitude, 4), reach_m
+        site = replace(setup.site, latitude=round(latitude, 4), longitude=round(longitude, 4))
+        if not (circle := circle_of(replace(setup, site=site))):
+            raise InputError(f"{path} gives a position off the earth, or no possible range")
         return first.beam.time, (circle, tuple(round(each or 0, 2) for each in place))
 
 

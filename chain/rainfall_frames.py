@@ -19,7 +19,7 @@ from ..processing.geometry import beam_height_m
 from ..processing.network.grid import Grid
 from ..processing.network.merge import identity, merge_views
 from ..processing.network.mosaic import Mosaic
-from ..processing.network.tilt import Tilt
+from ..processing.network.tilt import SAME_LEVEL_DEG, Tilt
 from ..processing.network.view import View, view_of
 from ..processing.rainfall.timeline import Look, Timeline
 from ..processing.rainfall.totals import Frame
@@ -30,7 +30,6 @@ from .rainfall_files import Entry, Files
 
 # Higher ones would add next to nothing, at the cost of a merge each.
 _LOWEST_ELEVATIONS = 3
-_SAME_LEVEL_DEG = 0.25
 # Each new sweep means a merge of all the radars. More than these take their turns together.
 _FEW_RADARS, _TURN_S = 4, 30.0
 # A volume's file may hold its sweeps by elevation, and not by time.
@@ -68,9 +67,10 @@ class _Scan:
 
     @classmethod
     def of(cls, tilt: Tilt) -> "_Scan":
-        middles = (np.arange(360) + 0.5 - tilt.edges_deg[0]) % 360 + tilt.edges_deg[0]
-        rows = (np.searchsorted(tilt.edges_deg, middles, "right") - 1) % len(tilt.scanned)
-        return cls(tilt, tilt.scanned[rows])
+        return cls(tilt, tilt.scanned[tilt.rows_at(np.arange(0.5, 360))])
+
+
+_Look = Look[_Scan | Mosaic]
 
 
 def _repeats(one: _Scan | Mosaic, other: _Scan | Mosaic) -> bool:
@@ -78,7 +78,7 @@ def _repeats(one: _Scan | Mosaic, other: _Scan | Mosaic) -> bool:
         return True
     return (
         identity(one.tilt.setup.site) == identity(other.tilt.setup.site)
-        and abs(one.tilt.elevation_deg - other.tilt.elevation_deg) <= _SAME_LEVEL_DEG
+        and abs(one.tilt.elevation_deg - other.tilt.elevation_deg) <= SAME_LEVEL_DEG
         and bool((one.degrees & other.degrees).sum() >= 0.7 * (one.degrees | other.degrees).sum())
     )
 
@@ -152,10 +152,8 @@ class Rainfall:
 
     def _ends(self) -> tuple[float, float]:
         """An open end of the period is that of the data."""
-        start, end = self._period
-        return start if math.isfinite(start) else self._timeline.first, (
-            end if math.isfinite(end) else self._timeline.last
-        )
+        (start, end), first, last = self._period, self._timeline.first, self._timeline.last
+        return start if math.isfinite(start) else first, end if math.isfinite(end) else last
 
     def account(self) -> Account:
         """Once the frames have been taken."""
@@ -163,25 +161,26 @@ class Rainfall:
         times = [start, *(time for span in self._covered for time in span), end]
         gaps = [(a, b) for a, b in zip(times[::2], times[1::2], strict=True) if b - a >= _LEAST_GAP_S]
         return Account(
-            *(start, end, 1 - sum(b - a for a, b in gaps) / (end - start), gaps),
-            *(
-                self._timeline.longest_step_s,
-                self._used,
-                sorted(self._radars.values()),
-                self._files.notes.lines(),
-            ),
+            start=start,
+            end=end,
+            coverage=1 - sum(b - a for a, b in gaps) / (end - start),
+            gaps=gaps,
+            longest_step_s=self._timeline.longest_step_s,
+            files=self._used,
+            radars=sorted(self._radars.values()),
+            left_out=self._files.notes.lines(),
         )
 
-    def _looks(self) -> Iterator[Look[_Scan | Mosaic]]:
+    def _looks(self) -> Iterator[_Look]:
         """In order of time, with a file open only while its turn has come."""
-        waiting: list[tuple[float, int, Look[_Scan | Mosaic], Iterator[Look[_Scan | Mosaic]]]] = []
+        waiting: list[tuple[float, int, _Look, Iterator[_Look]]] = []
         serial = count()
 
-        def queue(rest: Iterator[Look[_Scan | Mosaic]]) -> None:
+        def queue(rest: Iterator[_Look]) -> None:
             if look := next(rest, None):
                 heapq.heappush(waiting, (look.time, next(serial), look, rest))
 
-        def up_to(time: float) -> Iterator[Look[_Scan | Mosaic]]:
+        def up_to(time: float) -> Iterator[_Look]:
             while waiting and waiting[0][0] <= time:
                 *_, look, rest = heapq.heappop(waiting)
                 yield look
@@ -192,7 +191,7 @@ class Rainfall:
             queue(self._read(entry))
         yield from up_to(math.inf)
 
-    def _read(self, entry: Entry) -> Iterator[Look[_Scan | Mosaic]]:
+    def _read(self, entry: Entry) -> Iterator[_Look]:
         used = False
         try:
             for look in self._mosaic(entry.path) if self._files.mosaic else self._scans(entry.path):
@@ -205,14 +204,14 @@ class Rainfall:
             # One bad file in a month is a gap, and is said to be.
             self._files.notes.add(str(error))
 
-    def _mosaic(self, path: Path) -> Iterator[Look[_Scan | Mosaic]]:
+    def _mosaic(self, path: Path) -> Iterator[_Look]:
         mosaic = read_mosaic(path, ("RATE", "RATE_SD"))
         if "RATE" not in mosaic or mosaic.grid != self.grid:
             fault = f"has another grid than {self._files.mosaic}" if "RATE" in mosaic else "has no RATE"
             raise InputError(f"{path} {fault}")
         yield Look(mosaic, mosaic.time, mosaic.time)
 
-    def _scans(self, path: Path) -> Iterator[Look[_Scan | Mosaic]]:
+    def _scans(self, path: Path) -> Iterator[_Look]:
         if is_mosaic(path):
             raise InputError(f"{path} is a mosaic among sweeps")
         for sweep in read_sweeps(path, self._settings):
@@ -243,10 +242,8 @@ class Rainfall:
             radars.setdefault(identity(tilt.setup.site), []).append(tilt)
         views = {}
         for key, tilts in radars.items():
-            levels = sorted({round(tilt.elevation_deg / _SAME_LEVEL_DEG) for tilt in tilts})[
-                :_LOWEST_ELEVATIONS
-            ]
-            tilts = [tilt for tilt in tilts if round(tilt.elevation_deg / _SAME_LEVEL_DEG) in levels]
+            levels = sorted({tilt.level for tilt in tilts})[:_LOWEST_ELEVATIONS]
+            tilts = [tilt for tilt in tilts if tilt.level in levels]
             kept = self._views.get(key)
             views[key] = kept if kept and kept[0] == tilts else (tilts, view_of(tilts, self.grid))
         self._views = views

@@ -11,6 +11,7 @@ from ..statistics import Doubles, Estimate, Mask, inliers, running_mean, sliced_
 from ..values import Ray
 
 # 10·log10(KDP/(Z·f)) against ZDR, with f in GHz, by the band's edges. docs/calibration.md gives the source.
+# That of products/bands.py is fitted to a mix of drop shapes, and lies 0.2 to 0.9 dB higher.
 _RELATIONS = {
     (2.0, 4.0): (-48.928, -2.099, -0.153, 0.065),
     (4.0, 8.0): (-48.815, -2.049, 0.412, -0.088),

@@ -15,8 +15,9 @@ from ..products.drop_size import NEPERS_PER_DB
 from ..setup import Floats
 from .grid import Grid
 from .mosaic import Status
+from .other_fields import is_reflectivity
 from .spokes import MOST_DB, add_missed, power_of
-from .view import View, is_reflectivity
+from .view import View
 
 # The step that best fits simulated rain, over several grids and networks; and the agreement at which it is
 # begun, and taken whole. Noise, and sweeps taken at different times, both lower the agreement.

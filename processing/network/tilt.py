@@ -18,7 +18,7 @@ READ = ("DBZH_CORR", "RATE", "FLAGS", "PIA", "QIND", "CBB", "DBZH_CORR_SD", "RAT
 STEEPEST_DEG = 45.0
 _LEAST_RAYS = 3
 _FURTHEST_M = 1_000_000.0
-_OFF_LEVEL_DEG, _SAME_LEVEL_DEG = 1.0, 0.25
+SAME_LEVEL_DEG, _OFF_LEVEL_DEG = 0.25, 1.0
 # In steps between rays. A wider gap is not bridged.
 _WIDEST_GAP = 2.5
 # Rows that stand for a gap: enough to keep the rays on its two sides apart.
@@ -28,10 +28,13 @@ _UNSCANNED_DEG = 20.0
 _KINDS = {RHI: "an RHI", VERTICAL: "a birdbath scan", POINTING: "a fixed beam"}
 
 
+def _reach_m(setup: Setup) -> float:
+    return setup.first_gate_m + (setup.gates - 0.5) * setup.gate_spacing_m
+
+
 def circle_of(setup: Setup) -> Circle | None:
     """None unless the radar has a position on the earth, and a range."""
-    latitude, longitude = setup.site.latitude, setup.site.longitude
-    reach_m = setup.first_gate_m + (setup.gates - 0.5) * setup.gate_spacing_m
+    latitude, longitude, reach_m = setup.site.latitude, setup.site.longitude, _reach_m(setup)
     if latitude is None or longitude is None or not (abs(latitude) <= 90 and abs(longitude) <= 360):
         return None
     return (latitude, longitude, reach_m) if 0 < reach_m <= _FURTHEST_M else None
@@ -108,33 +111,41 @@ class Tilt:
         return (self.start_time + self.end_time) / 2
 
     @property
+    def level(self) -> int:
+        """The elevation, in steps that count as one."""
+        return round(self.elevation_deg / SAME_LEVEL_DEG)
+
+    @property
     def nbytes(self) -> int:
         return sum(each.nbytes for each in self.fields.values())
 
     @property
     def reach_m(self) -> float:
-        return self.setup.first_gate_m + (self.setup.gates - 0.5) * self.setup.gate_spacing_m
+        return _reach_m(self.setup)
 
     @property
     def circle(self) -> Circle:
         return self.setup.site.latitude or 0.0, self.setup.site.longitude or 0.0, self.reach_m
 
+    def rows_at(self, azimuth_deg: Doubles) -> NDArray[np.intp]:
+        within = (azimuth_deg - self.edges_deg[0]) % 360 + self.edges_deg[0]
+        return (np.searchsorted(self.edges_deg, within, "right") - 1) % len(self.measured)
+
     def repeats(self, other: "Tilt") -> bool:
         """Whether this has all but a few rays of what another of the same radar has."""
         if (
-            abs(self.elevation_deg - other.elevation_deg) > _SAME_LEVEL_DEG
+            abs(self.elevation_deg - other.elevation_deg) > SAME_LEVEL_DEG
             or other.reach_m > 1.1 * self.reach_m
         ):
             return False
-        theirs = (other.azimuth_deg[other.measured] - self.edges_deg[0]) % 360 + self.edges_deg[0]
-        rows = (np.searchsorted(self.edges_deg, theirs, "right") - 1) % len(self.measured)
+        rows = self.rows_at(other.azimuth_deg[other.measured])
         # A sector's ends differ by a ray or two from one pass to the next.
         return bool((~self.measured[rows]).sum() <= min(4 + len(rows) / 100, len(rows) / 4))
 
 
 def precedence(tilt: Tilt) -> tuple[int, float]:
     """Sorts one radar's tilts from the lowest up, and of those at one level, the latest first."""
-    return round(tilt.elevation_deg / _SAME_LEVEL_DEG), -tilt.end_time
+    return tilt.level, -tilt.end_time
 
 
 def _rows(azimuth: Doubles) -> tuple[NDArray[np.intp], Doubles, Doubles, float, Mask]:

@@ -13,7 +13,6 @@ from . import circumstances
 from .footprint import Footprint, Window, footprint, part_of
 from .grid import Grid
 from .mosaic import Source, Status
-from .other_fields import is_reflectivity as is_reflectivity
 from .other_fields import other_field
 from .resample import Resampler
 from .sorting import sort_cells, sort_gates

@@ -192,3 +192,11 @@ def test_days_follow_the_clocks():
     start = datetime(2024, 11, 2, 12, tzinfo=zone).timestamp()
     assert (np.diff(Steps(86_400, zone).edges(start, start + 50 * 3600)) / 3600).tolist() == [12, 25, 13]
     assert Steps(3600, ZoneInfo("Asia/Kolkata")).edges(NOON, NOON + 3600)[1] == NOON + 1800
+
+
+def test_a_file_from_off_the_earth_is_named_and_stops_nothing(basins, tmp_path):
+    good = sweep_file(tmp_path / "good.nc", NOON, 5.0)
+    lost = sweep_file(tmp_path / "lost.nc", NOON, 5.0, site=(141.7, -91.6))
+    found = answer("rain", "basins", good, lost, "--basins", basins, *COARSE)
+    assert found["basins"][0]["rate_mm_h"] == pytest.approx(5)
+    assert "lost.nc" in found["left_out"][0]
