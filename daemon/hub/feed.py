@@ -45,7 +45,7 @@ class Feed:
         sending = asyncio.create_task(self._send(socket, wish))
         try:
             async for message in socket:
-                with suppress(msgspec.DecodeError, TypeError):
+                with suppress(msgspec.DecodeError, TypeError, UnicodeError, RecursionError):
                     wish.field = msgspec.json.decode(message.data, type=_Wish).field
         finally:
             sending.cancel()

@@ -7,6 +7,7 @@ import subprocess
 import time
 from pathlib import Path
 
+import aiohttp
 import numpy as np
 import pytest
 import yaml
@@ -181,3 +182,18 @@ def test_bad_settings_are_refused_at_the_start(words, named, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
     monkeypatch.setattr("gc.freeze", lambda: None)
     assert named in refusal("hub", *words)
+
+
+async def test_a_browser_that_sends_nonsense_is_still_served():
+    async with (
+        hub_of([Site(0)]) as running,
+        aiohttp.ClientSession() as client,
+        client.ws_connect(running.hub.console_url + "live") as socket,
+        asyncio.timeout(60),
+    ):
+        await socket.send_bytes(b'{"field": "\xff"}')
+        await socket.send_json({"field": "RATE"})
+        async for message in socket:
+            if message.type is aiohttp.WSMsgType.BINARY and b'"field":"RATE"' in message.data:
+                break
+        assert not socket.closed
