@@ -1,8 +1,10 @@
 """From a file's rays, as its reader found them, to our Rays: our names, units and missing values."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,15 +22,10 @@ from ..per_ray import INVERTED_BITS
 Doubles = NDArray[np.float64]
 
 # Optional values that a reader may give for each ray, by their CfRadial names.
-PER_RAY: tuple[str, ...] = (
-    "nyquist_velocity",
-    "prt",
-    "prt_ratio",
-    "pulse_width",
-    "n_samples",
-    "antenna_transition",
+PER_RAY = (
+    *("nyquist_velocity", "prt", "prt_ratio", "pulse_width", "n_samples", "antenna_transition"),
+    *("dbzh_bias", "zdr_bias", "inverted"),
 )
-PER_RAY += ("dbzh_bias", "zdr_bias", "inverted")
 _BLOCK_VALUES = 1 << 17
 _NO_ECHO_DBZ = -32.0
 # How the meanings of our own FLAGS start. Another writer's have other bits.
@@ -69,6 +66,8 @@ def spans(start: int, stop: int, gates: int) -> Iterator[slice]:
 
 def number(value: Any) -> float | None:
     """A finite number from an attribute or variable, which may be an array, text or absent."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) and value != -9999 else None
     try:
         values = np.ma.filled(np.ma.asarray(value, np.float64), np.nan).ravel()
     except (TypeError, ValueError):
@@ -111,10 +110,12 @@ def rays(block: Block) -> Iterator[Ray]:
         & (block.time < LATEST_TIME_S)
         & (np.abs(block.azimuth) + np.abs(block.elevation) < 1e3)
     )
-    names = recognise({name: text(attrs.get("standard_name")) for name, (_, attrs) in block.fields.items()})
-    for name, (_, attrs) in block.fields.items():
-        if names[name] == "FLAGS" and not text(attrs.get("flag_meanings")).startswith(_OUR_FLAGS):
-            names[name] = "SOURCE_FLAGS" if name == "FLAGS" else name
+    names = _our_names(
+        tuple(
+            (name, text(attrs.get("standard_name")), text(attrs.get("flag_meanings")))
+            for name, (_, attrs) in block.fields.items()
+        )
+    )
     planes = {names[name]: _conform(names[name], *plane) for name, plane in block.fields.items()}
     units = {names[name]: text(attrs.get("units")) for name, (_, attrs) in block.fields.items()}
     units = {name: unit for name, unit in units.items() if name not in FIELDS}
@@ -149,6 +150,16 @@ def rays(block: Block) -> Iterator[Ray]:
                 name for name, bit in INVERTED_BITS.items() if int(extra.get("inverted") or 0) & bit
             ),
         )
+
+
+@lru_cache(maxsize=8)
+def _our_names(fields: tuple[tuple[str, str, str], ...]) -> Mapping[str, str]:
+    """From each one's name, standard name and flag meanings. Every block of a file asks the same."""
+    names = recognise({name: standard for name, standard, _ in fields})
+    for name, _, meanings in fields:
+        if names[name] == "FLAGS" and not meanings.startswith(_OUR_FLAGS):
+            names[name] = "SOURCE_FLAGS" if name == "FLAGS" else name
+    return names
 
 
 def _range_axis(range_m: Doubles) -> tuple[int, float, float]:

@@ -20,8 +20,9 @@ from ...processing.setup import Floats, Site
 from ...processing.text import clean_name
 from ...processing.values import BETWEEN_SWEEPS
 from . import blocks
-from .blocks import Block, Doubles, number, text
+from .blocks import Block, Doubles, text
 from .choice import chosen
+from .netcdf import Numbers
 
 _SECONDS = {"second": 1.0, "sec": 1.0, "s": 1.0, "millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
 _SECONDS |= {"minute": 60.0, "hour": 3600.0, "day": 86400.0}
@@ -30,10 +31,9 @@ _NEEDED = ("time", "range", "azimuth", "elevation", "sweep_start_ray_index", "sw
 
 def read_blocks(path: Path, only: Container[str] | None = None) -> Iterator[Block]:
     with netCDF4.Dataset(path) as file:
-        # The library's masking would also hide good values behind a wrong valid_min.
         file.set_auto_maskandscale(False)
         file.set_auto_chartostring(False)
-        found = file.variables
+        found, numbers = file.variables, Numbers(file)
         if missing := [name for name in _NEEDED if name not in found]:
             raise InputError(f"it is netCDF but not CfRadial: it has no variable {missing[0]}")
         # The library reads a classic file that is cut short as if zeros followed.
@@ -49,37 +49,38 @@ def read_blocks(path: Path, only: Container[str] | None = None) -> Iterator[Bloc
         planes = chosen(planes, vars, only)
         for plane in planes.values():
             _bound_cache(file, plane)
-        site, rays = _site(file), len(found["time"])
+        described = {name: vars(each) for name, each in planes.items()}
+        per_ray = [name for name in blocks.PER_RAY if name in found and found[name].dimensions == ("time",)]
+        site, rays = _site(file, numbers), len(found["time"])
         epoch, step_s = time_units(text(getattr(found["time"], "units", "")))
         check_ray_size(len(found["range"]))
-        for label, (sweep, start, stop) in enumerate(_stretches(found, rays)):
+        in_km = text(getattr(found["range"], "units", "")).lower().startswith(("km", "kilomet"))
+        axis_m = numbers.whole("range") * (1000 if in_km else 1)
+        for label, (sweep, start, stop) in enumerate(_stretches(numbers, rays)):
             mode = BETWEEN_SWEEPS
             if sweep is not None:
-                angles = (_values(found[name], slice(start, stop)) for name in ("azimuth", "elevation"))
+                angles = (numbers.rows(name, start, stop) for name in ("azimuth", "elevation"))
                 mode = blocks.sweep_mode(_word(found, "sweep_mode", sweep), *angles)
-            range_m = _ranges(found, start, stop)
-            for rows in blocks.spans(start, stop, len(range_m)):
+            range_m = _ranges(numbers, axis_m, start, stop)
+            for span in blocks.spans(start, stop, len(range_m)):
+                rows = span.start, span.stop
                 yield Block(
                     site,
                     range_m,
                     label,
                     mode,
-                    fixed_angle=None if sweep is None else _first(found, "fixed_angle", sweep),
+                    fixed_angle=None if sweep is None else numbers.first("fixed_angle", sweep, 1),
                     prt_mode="" if sweep is None else _word(found, "prt_mode", sweep),
-                    ends_sweep=rows.stop == stop,
-                    time=epoch + step_s * _values(found["time"], rows),
-                    azimuth=_values(found["azimuth"], rows),
-                    elevation=_values(found["elevation"], rows),
+                    ends_sweep=span.stop == stop,
+                    time=epoch + step_s * numbers.rows("time", *rows),
+                    azimuth=numbers.rows("azimuth", *rows),
+                    elevation=numbers.rows("elevation", *rows),
                     fields={
-                        name: (_plane(found, each, rows, len(range_m)), vars(each))
+                        name: (_plane(numbers, each, *rows, len(range_m)), described[name])
                         for name, each in planes.items()
                     },
-                    per_ray={
-                        name: _values(found[name], rows)
-                        for name in blocks.PER_RAY
-                        if name in found and found[name].dimensions == ("time",)
-                    },
-                    progress=rows.stop / rays,
+                    per_ray={name: numbers.rows(name, *rows) for name in per_ray},
+                    progress=span.stop / rays,
                 )
 
 
@@ -100,9 +101,9 @@ def time_units(units: str) -> tuple[float, float]:
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), step_s
 
 
-def _stretches(found: Any, rays: int) -> Iterator[tuple[int | None, int, int]]:
+def _stretches(numbers: Numbers, rays: int) -> Iterator[tuple[int | None, int, int]]:
     """Each sweep's index, start and stop, and the same for the rays between sweeps, with no index."""
-    starts, ends = (_values(found[f"sweep_{end}_ray_index"], slice(None)) for end in ("start", "end"))
+    starts, ends = (numbers.whole(f"sweep_{end}_ray_index") for end in ("start", "end"))
     sweeps = []
     for sweep, (start, end) in enumerate(zip(starts, ends, strict=True)):
         if not 0 <= start <= end <= rays:
@@ -121,26 +122,23 @@ def _stretches(found: Any, rays: int) -> Iterator[tuple[int | None, int, int]]:
         yield None, done, rays
 
 
-def _site(file: netCDF4.Dataset) -> Site:
-    found = file.variables
-    names = (text(getattr(file, name, "")) for name in ("instrument_name", "site_name"))
+def _site(file: netCDF4.Dataset, numbers: Numbers) -> Site:
+    names, first = (text(getattr(file, name, "")) for name in ("instrument_name", "site_name")), numbers.first
     return Site(
         name=next(filter(None, map(clean_name, names)), None),
-        latitude=_first(found, "latitude"),
-        longitude=_first(found, "longitude"),
-        altitude_m=_first(found, "altitude"),
-        frequency_ghz=blocks.frequency_ghz(_first(found, "frequency"), _first(found, "wavelength")),
-        beamwidth_deg=_first(found, "radar_beam_width_h") or _first(found, "radar_beam_width_v") or None,
+        latitude=first("latitude"),
+        longitude=first("longitude"),
+        altitude_m=first("altitude"),
+        frequency_ghz=blocks.frequency_ghz(first("frequency"), first("wavelength")),
+        beamwidth_deg=first("radar_beam_width_h") or first("radar_beam_width_v") or None,
     )
 
 
-def _ranges(found: Any, start: int, stop: int) -> Doubles:
-    range_m = _values(found["range"], slice(None))
-    if text(getattr(found["range"], "units", "")).lower().startswith(("km", "kilomet")):
-        range_m *= 1000
-    if "ray_n_gates" in found:
-        range_m = range_m[: int(found["ray_n_gates"][start:stop].max())]
-    first_m, spacing_m = _first(found, "ray_start_range", start), _first(found, "ray_gate_spacing", start)
+def _ranges(numbers: Numbers, range_m: Doubles, start: int, stop: int) -> Doubles:
+    """The gates of those rays, given the file's one range axis."""
+    if "ray_n_gates" in numbers:
+        range_m = range_m[: int(np.nanmax(numbers.rows("ray_n_gates", start, stop)))]
+    first_m, spacing_m = (numbers.first(name, start, 1) for name in ("ray_start_range", "ray_gate_spacing"))
     if first_m is not None and spacing_m and spacing_m > 1:
         # These give each ray's own gates, where sweeps differ from the file's one range axis.
         own = first_m + spacing_m * np.arange(len(range_m))
@@ -148,33 +146,18 @@ def _ranges(found: Any, start: int, stop: int) -> Doubles:
     return range_m
 
 
-def _values(variable: Any, index: Any) -> Doubles:
-    raw = np.asarray(variable[index] if variable.ndim else variable[...])
-    missing = (
-        raw == netCDF4.default_fillvals[raw.dtype.str[1:]] if raw.itemsize > 1 else np.zeros(raw.shape, bool)
-    )
-    for name in ("_FillValue", "missing_value"):
-        if (mark := np.asarray(getattr(variable, name, ""))).dtype.kind in "fiu":
-            missing = missing | np.isin(raw, mark.astype(raw.dtype) if raw.dtype.kind == "f" else mark)
-    if text(getattr(variable, "_Unsigned", "")).lower() == "true" and raw.dtype.kind == "i":
-        raw = raw.view(raw.dtype.str.replace("i", "u"))
-    scale, offset = (number(getattr(variable, name, None)) for name in ("scale_factor", "add_offset"))
-    return np.where(missing, np.nan, raw.astype(np.float64) * (scale or 1.0) + (offset or 0.0))
-
-
-def _plane(found: Any, variable: Any, rows: slice, gates: int) -> Floats:
+def _plane(numbers: Numbers, variable: Any, start: int, stop: int, gates: int) -> Floats:
     if variable.ndim == 2:
-        return _values(variable, (rows, slice(gates))).astype(np.float32)
-    starts, counts = (found[name][rows].astype(np.int64) for name in ("ray_start_index", "ray_n_gates"))
-    flat = _values(variable, slice(starts.min(), (starts + counts).max()))
-    plane = np.full((len(starts), gates), np.nan, np.float32)
-    for row, start, count in zip(plane, starts - starts.min(), counts, strict=True):
-        row[:count] = flat[start : start + count]
+        return numbers.rows(variable.name, start, stop)[:, :gates].astype(np.float32)
+    offsets, counts = (
+        np.nan_to_num(numbers.rows(name, start, stop)).astype(np.int64)
+        for name in ("ray_start_index", "ray_n_gates")
+    )
+    flat = numbers.rows(variable.name, int(offsets.min()), int((offsets + counts).max()))
+    plane = np.full((len(offsets), gates), np.nan, np.float32)
+    for row, offset, count in zip(plane, offsets - offsets.min(), counts, strict=True):
+        row[:count] = flat[offset : offset + count]
     return plane
-
-
-def _first(found: Any, name: str, index: int | None = None) -> float | None:
-    return number(_values(found[name], slice(1000) if index is None else index)) if name in found else None
 
 
 def _word(found: Any, name: str, sweep: int) -> str:

@@ -166,3 +166,13 @@ def test_a_ray_with_no_time_or_angle_costs_only_itself(tmp_path, logs):
 def test_too_many_gates_are_refused(tmp_path):
     with pytest.raises(InputError, match="40,000 gates is outside the limits"):
         read(cfradial(tmp_path / "wide.nc", [(0, 0)], rays=1, gates=40_000))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_many_short_sweeps_get_their_own_rays_wherever_the_reading_ahead_ends(tmp_path, order):
+    values = np.arange(90.0)[:, None] + np.arange(1_000) / 1_024
+    sweeps = [(first, first + 2) for first in range(0, 90, 3)][::order]
+    rays = read(cfradial(tmp_path / "a.nc", sweeps, rays=90, gates=1_000, fields={"DBZH": values}))
+    rows = [row for first, last in sweeps for row in range(first, last + 1)]
+    np.testing.assert_array_equal([ray["DBZH"] for ray in rays], values[rows])
+    assert [ray.azimuth for ray in rays] == [10 * row % 360 for row in rows]
