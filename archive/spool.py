@@ -5,19 +5,20 @@ import struct
 import tempfile
 import zlib
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import msgspec
 import numpy as np
 
-from ..processing.geometry import wrap_deg
 from ..processing.setup import Setup
-from ..processing.sweep_finder import RHI, SweepEnd
+from ..processing.sweep import SYSTEMATIC
+from ..processing.sweep_finder import SweepEnd
 from ..processing.values import BETWEEN_SWEEPS, Ray
 from ..stream import wire
+from ..stream.gather import missing_end
 
 # A record's length and its CRC-32. The frames of one of the stream's messages follow, in MessagePack.
 _HEAD = struct.Struct("<II")
@@ -86,17 +87,13 @@ class Stretch:
             for name, peak in zip(ray.fields, peaks, strict=True):
                 self.peaks[name] = max(self.peaks.get(name, 0.0), peak)
 
-    def cut_short(self) -> None:
-        """Make a sweep of rays whose own end is not in this file."""
+    def cut_short(self, uncertainty: Mapping[str, Any]) -> None:
+        """Make a sweep of rays whose own end is not in this file. `uncertainty` is that of the settings."""
         if self.end or self.mode == BETWEEN_SWEEPS:
             return
-        azimuths = np.asarray(self.azimuths)
-        azimuth = (azimuths[0] + np.median(wrap_deg(azimuths - azimuths[0]))) % 360
-        angle = float(azimuth if self.mode == RHI else np.median(self.elevations))
-        name = self.setup.site.name or "radar"
-        self.end = SweepEnd(
-            name, self.sweep, self.mode, angle, self.rays, 0, self.rays - 1, self.earliest, self.latest
-        )
+        first, last = self.read((0, self.rays - 1))
+        end = missing_end(first, last, self.azimuths, self.elevations)
+        self.end = msgspec.structs.replace(end, **{name: uncertainty.get(name) for name in SYSTEMATIC})
 
     def read(self, order: Iterable[int] | None = None) -> Iterator[Ray]:
         self.file.flush()

@@ -1,5 +1,10 @@
 """Gathering a stream's rays into sweeps."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..processing.geometry import wrap_deg
 from ..processing.limits import MAX_SWEEP_RAYS
 from ..processing.sweep import Sweep
 from ..processing.sweep_finder import RHI, SweepEnd
@@ -39,17 +44,24 @@ class Gatherer:
 
 
 def _without_end(rays: list[Ray]) -> Sweep:
-    """A sweep whose closing message never came."""
-    first, last, middle = rays[0], rays[-1], rays[len(rays) // 2]
-    end = SweepEnd(
+    azimuths, elevations = [ray.azimuth for ray in rays], [ray.elevation for ray in rays]
+    return Sweep(rays, missing_end(rays[0], rays[-1], azimuths, elevations))
+
+
+def missing_end(first: Ray, last: Ray, azimuths: Sequence[float], elevations: Sequence[float]) -> SweepEnd:
+    """For a sweep whose closing message never came, given the angles of the rays that did."""
+    if last.sweep_mode == RHI:
+        fixed_angle = (first.azimuth + np.median(wrap_deg(np.subtract(azimuths, first.azimuth)))) % 360
+    else:
+        fixed_angle = np.median(elevations)
+    return SweepEnd(
         radar=first.radar,
         sweep=first.sweep,
         sweep_mode=last.sweep_mode,
-        fixed_angle=middle.azimuth if last.sweep_mode == RHI else middle.elevation,
+        fixed_angle=float(fixed_angle),
         rays=last.sequence - first.sequence + 1,
         first_sequence=first.sequence,
         last_sequence=last.sequence,
         start_time=first.time,
         end_time=last.time,
     )
-    return Sweep(rays, end)

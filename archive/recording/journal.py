@@ -159,6 +159,6 @@ def read(folder: Path) -> Iterator[tuple[Header | None, Stretches]]:
                     if (decoded := wire.decode(frames)) and isinstance(decoded[1], Ray | SweepEnd):
                         stretches.add(decoded[1], file, offset)
                 offset = following
-        if stretches:
-            stretches[-1].cut_short()
+        if header and stretches:
+            stretches[-1].cut_short(header.provenance.settings.get("uncertainty", {}))
         yield header, stretches
