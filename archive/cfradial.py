@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import UTC, datetime
 from importlib.metadata import version
 from itertools import accumulate, islice
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from ..config.dates import iso_time
 from ..processing.fields import attributes
 from ..processing.geometry import SPEED_OF_LIGHT_M_S
 from ..processing.sweep import SYSTEMATIC, prt_mode, range_attributes, stack
@@ -42,7 +42,7 @@ def write_cfradial(
         _add_calibration(file, volume)
         _add_sweeps(file, volume)
         time = _variable(
-            file, "time", "f8", ("time",), f"seconds since {_iso(epoch)}", "time at the dwell's centre"
+            file, "time", "f8", ("time",), f"seconds since {iso_time(epoch)}", "time at the dwell's centre"
         )
         time.setncatts({"standard_name": "time", "calendar": "standard"})
         planes = {name: _add_field(file, name, fields, (size, gates), steps.get(name)) for name in fields}
@@ -87,8 +87,8 @@ def _describe(file: netCDF4.Dataset, volume: Volume, provenance: Mapping[str, st
         ("platform_type", "fixed"),
         ("instrument_type", "radar"),
         ("primary_axis", "axis_z"),
-        ("time_coverage_start", _iso(volume.by_time[0].earliest)),
-        ("time_coverage_end", _iso(volume.by_time[-1].latest)),
+        ("time_coverage_start", iso_time(volume.by_time[0].earliest)),
+        ("time_coverage_end", iso_time(volume.by_time[-1].latest)),
     ):
         _add_text(file, name, (), [text])
     for name, units, value in (
@@ -224,7 +224,3 @@ def _add_text(file: netCDF4.Dataset, name: str, dimensions: tuple[str, ...], tex
     variable.long_name = name.replace("_", " ")
     variable[:] = np.array(texts, f"S{_TEXT}").view("S1").reshape(variable.shape)
     return variable
-
-
-def _iso(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -18,6 +18,7 @@ from .catalogue.filters import Filters
 from .catalogue.schema import NAME, version_of
 from .catalogue.store import Listed
 from .collect_link import Link, LinkError
+from .layout import KINDS
 from .lock import alone
 
 log = structlog.get_logger()
@@ -94,7 +95,8 @@ class SiteCollector:
                         "WHERE end_s >= ? AND start_s < ? ORDER BY kind DESC, start_s",
                         filters.period,
                     )
-                    return [Listed(*row[:3]) for row in rows if row[3] in (filters.kinds or row[3:])]
+                    kinds = filters.kinds or KINDS
+                    return [Listed(*row) for *row, kind in rows if kind in kinds]
             mend = "if this lasts, run xpol archive index there"
             self._pause(LinkError(f"no copy of its catalogue is sound; {mend}", passing=True), gained=False)
 

@@ -10,9 +10,9 @@ import msgspec
 
 from ...processing.errors import InputError
 from ...processing.setup import Setup
-from ...processing.sweep_finder import POINTING, PPI, RHI, SECTOR, VERTICAL
 from ...processing.values import BETWEEN_SWEEPS
 from ..formats import identify
+from ..layout import SCANS
 from ..moments import blocks
 from ..moments.readers import read_blocks
 from ..provenance import Provenance, read_provenance
@@ -20,9 +20,8 @@ from .hydrology import FIELDS_READ, Tally
 from .raw import Extent, raw_extent
 from .walk import named_like_radar
 
-# In the words of `xpol scan`.
-_SCANS = {PPI: "ppi", SECTOR: "sector", RHI: "rhi", POINTING: "point", VERTICAL: "vertical"}
-_SCANS |= {"manual_ppi": "ppi", "manual_rhi": "rhi", "elevation_surveillance": "rhi"}
+# With the modes that only other writers' files have.
+_SCANS = SCANS | {"manual_ppi": "ppi", "manual_rhi": "rhi", "elevation_surveillance": "rhi"}
 
 
 @dataclass

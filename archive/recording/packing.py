@@ -4,14 +4,10 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...processing.sweep_finder import POINTING, PPI, RHI, SECTOR, VERTICAL
-from ..layout import RECORDED, file_name, free_path, place_of
+from ..layout import RECORDED, file_name, free_path, place_of, sweeps_label
 from ..output import volumes_for, write
-from ..volume import Volume
 from . import journal, raw
 from .jobs import OPEN, WHOLE, Job, make_folder, sync
-
-_LABELS = {PPI: "ppi", SECTOR: "sector", RHI: "rhi", POINTING: "point", VERTICAL: "vertical"}
 
 
 def finish(job: Job, archive: Path) -> Iterator[Path]:
@@ -54,14 +50,8 @@ def _pack(folder: Path) -> None:
         for volume in volumes_for(header.suffix, stretches):
             # Named for its first sweep, and not for the rays on the way to it.
             start = min(each.earliest for each in volume.sweeps or volume.as_given)
-            name = file_name(volume.setup.site.name or "radar", start, _label(volume), header.suffix)
+            label = sweeps_label([each.end.sweep_mode for each in volume.as_given if each.end])
+            name = file_name(volume.setup.site.name or "radar", start, label, header.suffix)
             attributes = header.provenance.attributes()
             for _ in write(free_path(folder / name), header.suffix, volume, attributes, packed=header.packed):
                 pass
-
-
-def _label(volume: Volume) -> str:
-    modes = [_LABELS.get(each.end.sweep_mode, "other") for each in volume.as_given if each.end]
-    if len(modes) > 1 and set(modes) <= {"ppi", "sector"}:
-        return "volume"
-    return "mixed" if len(set(modes)) > 1 else modes[0] if modes else "transition"

@@ -10,12 +10,11 @@ from itertools import groupby
 from pathlib import Path
 
 from ...config.archive import Archive
-from ..layout import KINDS, RECORDED, Kind, place_of
+from ..layout import DAY_FOLDERS, KINDS, RECORDED, Kind, place_of
 from ..provenance import BY_SERVICE, read_provenance
 from .jobs import unfinished_bytes
 from .journal import SUFFIX
 
-_DAY = "[0-9][0-9][0-9][0-9]/[0-9][0-9]/[0-9][0-9]"
 # A folder's time is too coarse to show a second change within this.
 _SETTLED_NS = 3 * 10**9
 
@@ -75,7 +74,7 @@ class Quota:
         return True
 
     def _folders(self, kind: Kind) -> list[Path]:
-        return sorted(self._archive.glob(f"*/{kind}/{_DAY}"), key=_date)
+        return sorted(self._archive.glob(f"*/{kind}/{DAY_FOLDERS}"), key=_date)
 
     def _bytes_of(self, kind: Kind) -> int:
         total = 0

@@ -99,16 +99,16 @@ class Archivist:
         if self._trigger is None:
             return
         # A copy, since the link counts the samples against its bound until they are let go of.
-        h, v = dwell.h[:, -dwell.setup.gates :].copy(), dwell.v
+        gates = dwell.setup.gates
         dwell = replace(
             dwell,
             setup=replace(ray.setup, pulsing=dwell.setup.pulsing) if ray else dwell.setup,
-            h=h,
-            v=None if v is None else v[:, -dwell.setup.gates :].copy(),
+            h=dwell.h[:, -gates:].copy(),
+            v=None if dwell.v is None else dwell.v[:, -gates:].copy(),
             transmit=None if dwell.transmit is None else dwell.transmit.copy(),
             noise_memory=dwell.noise_memory or noise,
         )
-        kept = Kept(dwell, self._described("signal", ray or dwell), h.nbytes * (1 if v is None else 2))
+        kept = Kept(dwell, self._described("signal", ray or dwell), dwell.nbytes)
         was_recording = self._trigger.recording
         for each in self._trigger.add(kept, ray):
             taken = self._dwells.put(partial(self._raw.add, each.dwell, each.provenance), each.size)
@@ -128,9 +128,8 @@ class Archivist:
 
     def status(self) -> dict[str, Any]:
         packer, state, scribes = self._packer, self._packer.state, (self._rays, self._dwells)
-        faults = [f"{each.kind}: {each.fault}" for each in scribes if each.fault] + list(
-            packer.faults.values()
-        )
+        faults = [f"{each.kind}: {each.fault}" for each in scribes if each.fault]
+        faults += packer.faults.values()
         if state and state.failed and not faults:
             faults.append(f"journals that can't be packed are kept in {self._directory / UNFINISHED}")
         if state and state.free_bytes < 0.5e9 * self._settings.min_free_gb and not faults:

@@ -9,6 +9,7 @@ from subprocess import PIPE
 import msgspec
 import structlog
 
+from ...archive.layout import kind_named
 from ...archive.recording.news import Deleted, Fault, News, State, Written
 from ...config.archive import Archive
 
@@ -72,10 +73,10 @@ class PackerProcess:
     def _hear(self, news: News) -> None:
         match news:
             case Written():
-                self.written[_kind(news.path)] += 1
+                self.written[kind_named(news.path)] += 1
                 self._pause_s = _FIRST_PAUSE_S
             case Deleted():
-                self.deleted[_kind(news.path)] += 1
+                self.deleted[kind_named(news.path)] += 1
                 log.info("deleted to make room", file=news.path)
             case State():
                 self.state = news
@@ -84,7 +85,3 @@ class PackerProcess:
                 self.faults = others | ({part: cause} if cause else {})
                 if cause:
                     log.error("the archive has a fault", cause=cause)
-
-
-def _kind(path: str) -> str:
-    return "raw" if path.endswith(".iwrf") else "sweeps"
