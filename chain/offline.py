@@ -12,11 +12,11 @@ from ..archive.volume import Volume
 from ..config.settings import Settings
 from ..drivers.files import open_file
 from ..drivers.source import Health
-from ..processing.errors import InputError
 from ..processing.signal import pattern
 from ..processing.values import Dwell
 from .labels import Labeller
 from .products import ProductsStage
+from .readings import blaming
 from .signal import SignalStage
 
 
@@ -44,10 +44,8 @@ def process_file(
     mode, from_pulses = None, False
     with Output(target, {}, keep=path, packed=packed) as output:
         for measurement in reader.read():
-            try:
+            with blaming(path):
                 moments = signal.process(measurement)
-            except InputError as error:
-                raise InputError(f"{path}: {error}") from None
             mode, from_pulses = moments.setup.pulsing.mode, isinstance(measurement, Dwell)
             products.prepare(moments.setup.site)
             output.add(labeller.add(products.process(moments)))

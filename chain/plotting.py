@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 from msgspec.structs import asdict, replace
@@ -55,7 +56,7 @@ class _Reader:
     progress: float = 0.0
 
     def sweeps(self, path: Path) -> Iterator[Sweep]:
-        finder, gatherer, chain = SweepFinder(), Gatherer(), _Chain(path, self.settings)
+        finder, gatherer, chain = SweepFinder(), Gatherer(), _lazy_chain(path, self.settings)
         file = open_file(path, self.settings, Health())
         for sequence, measurement in enumerate(file.read()):
             ray = self._ray(measurement, chain)
@@ -66,15 +67,15 @@ class _Reader:
         if (end := finder.flush()) and (last := gatherer.add(end)):
             yield last
 
-    def _ray(self, measurement: Measurement, chain: "_Chain") -> Ray:
+    def _ray(self, measurement: Measurement, chain: Callable[[Measurement], Ray]) -> Ray:
         stored = measurement.fields if isinstance(measurement, Ray) else {}
-        ray = measurement if isinstance(measurement, Ray) else chain.process(measurement)
+        ray = measurement if isinstance(measurement, Ray) else chain(measurement)
         if not self.panels:
             self.panels = panels_of(self.wanted, list(ray.fields))
             self.filters = {word: _spelled(word, ray.fields) for word in self.where}
         names = {*self.panels.values(), *self.filters.values()}
         if ray is measurement and names & set(FIELDS) - set(stored):
-            ray = chain.process(measurement)
+            ray = chain(measurement)
         fields = ray.fields | stored
         self.computed |= names - set(stored)
         self.offered.update(fields)
@@ -87,27 +88,16 @@ class _Reader:
         )
 
 
-class _Chain:
+def _lazy_chain(path: Path, settings: Settings) -> Callable[[Measurement], Ray]:
     """Loaded only when it is needed, as the kernels take longer to load than a picture to draw."""
 
-    def __init__(self, path: Path, settings: Settings) -> None:
-        self._path, self._settings = path, settings
-        self._stages: tuple[Callable[[Measurement], Ray], Callable[[Ray], Ray]] | None = None
+    @cache
+    def loaded() -> Callable[[Measurement], Ray]:
+        from .readings import chain_for
 
-    def process(self, measurement: Measurement) -> Ray:
-        from .products import ProductsStage
-        from .readings import blaming
-        from .signal import SignalStage
+        return chain_for(path, settings)
 
-        with blaming(self._path):
-            if self._stages is None:
-                signal, products = SignalStage(self._settings), ProductsStage(self._settings)
-                moments = signal.process(measurement)
-                products.prepare(moments.setup.site)
-                self._stages = signal.process, products.process
-            else:
-                moments = self._stages[0](measurement)
-            return self._stages[1](moments)
+    return lambda measurement: loaded()(measurement)
 
 
 def panels_of(wanted: Sequence[str], held: Sequence[str]) -> dict[str, str]:

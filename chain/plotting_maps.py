@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..archive.accumulation import is_accumulation, read_accumulation
 from ..archive.charts.maps import draw_accumulation, draw_fields, usual_planes
-from ..archive.charts.mosaic import draw_mosaic
+from ..archive.charts.mosaic import draw_mosaic, lead_field
 from ..archive.charts.panels import Look
 from ..archive.charts.sweeps import period_text
 from ..archive.mosaic import read_mosaic
@@ -19,12 +19,9 @@ def draw_map(path: Path, target: Path, wanted: Sequence[str], look: Look) -> tup
         names = _chosen(path, wanted or usual_planes(found), look, found.fields)
         return "accumulation", draw_accumulation(target, found, names, look), names
     mosaic = read_mosaic(path)
-    lead = "DBZH_CORR" if "DBZH_CORR" in mosaic else "DBZH"
     if not wanted and look == Look():
-        draw_mosaic(target, mosaic)
-        names = [name for name in (lead, "RATE", f"{lead}_SD") if name in mosaic]
-        return "mosaic", f"mosaic, {period_text(mosaic.time, mosaic.time)}", names
-    names = _chosen(path, wanted or (lead,), look, mosaic.fields)
+        return "mosaic", f"mosaic, {period_text(mosaic.time, mosaic.time)}", draw_mosaic(target, mosaic)
+    names = _chosen(path, wanted or (lead_field(mosaic),), look, mosaic.fields)
     return "mosaic", draw_fields(target, mosaic, names, look), names
 
 

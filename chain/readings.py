@@ -1,6 +1,6 @@
 """Any file's rays, for the commands that measure a radar."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -14,7 +14,7 @@ from ..config.settings import Settings
 from ..drivers.files import open_file
 from ..drivers.source import Health
 from ..processing.errors import InputError
-from ..processing.values import Ray
+from ..processing.values import Measurement, Ray
 from .products import ProductsStage
 from .signal import SignalStage
 
@@ -52,22 +52,29 @@ def files_in(path: Path) -> list[Path]:
     return found
 
 
+def chain_for(path: Path, settings: Settings, *, products: bool = True) -> Callable[[Measurement], Ray]:
+    """The stages, for that file's measurements in order."""
+    signal, later = SignalStage(settings), ProductsStage(settings)
+
+    def process(measurement: Measurement) -> Ray:
+        with blaming(path):
+            ray = signal.process(measurement)
+            if not products:
+                ray.freezing_level_m = settings.quality.freezing_level_m
+                return ray
+            later.prepare(ray.setup.site)
+            return later.process(ray)
+
+    return process
+
+
 def read_rays(path: Path, settings: Settings, *, products: bool = False) -> Iterator[Ray]:
     """I/Q is processed as the settings say. A moment file's Z and ZDR stay as they are."""
     if identify(path) != "iwrf":
         settings = replace(
             settings, calibration=replace(settings.calibration, dbzh_bias_db=0.0, zdr_bias_db=0.0)
         )
-    signal, later = SignalStage(settings), ProductsStage(settings)
-    for measurement in open_file(path, settings, Health()).read():
-        with blaming(path):
-            ray = signal.process(measurement)
-            if products:
-                later.prepare(ray.setup.site)
-                ray = later.process(ray)
-            else:
-                ray.freezing_level_m = settings.quality.freezing_level_m
-        yield ray
+    yield from map(chain_for(path, settings, products=products), open_file(path, settings, Health()).read())
 
 
 def bias_removed(paths: list[Path], settings: Settings, key: str) -> float:

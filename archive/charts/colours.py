@@ -1,7 +1,7 @@
 """A field's colours and their key. Grey is where nothing was found, and white where nothing is known."""
 
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,9 +19,9 @@ from ...processing.flags import Flag, flagged
 
 EMPTY, _DARKER = "#d4d4d4", "#a3a3a3"
 _CLEAR = (0.0, 0.0, 0.0, 0.0)
-# A gate shows the first of these that it has. Fourteen colours couldn't be told apart, so kindred bits share.
+# A gate shows the first of these that it has. Kindred bits share, as more colours can't be told apart.
 _FLAG_COLOURS = (
-    (Flag.UNSEEN, "#000000"),
+    (Flag.UNSEEN | Flag.NOT_MEASURED, "#000000"),
     (Flag.CLUTTER_REMAINS | Flag.SECOND_TRIP_REMAINS, "#d55e00"),
     (Flag.SATURATED | Flag.PIA_CAPPED, "#cc79a7"),
     (Flag.NON_WEATHER, "#e69f00"),
@@ -71,9 +71,9 @@ def layer_of(name: str, values: NDArray[Any], units: str = "") -> Layer:
 
 
 def colour_map(name: str) -> Colormap:
-    spellings: Mapping[str, str] = {each.lower(): each for each in matplotlib.colormaps} | {name: name}
-    for spelling in (name, spellings.get(name.lower(), "")):
-        if spelling in matplotlib.colormaps:
+    """In any letter case, though some maps differ by that alone."""
+    for spelling in (name, *matplotlib.colormaps):
+        if spelling.lower() == name.lower() and spelling in matplotlib.colormaps:
             return matplotlib.colormaps[spelling]
     raise InputError(f"--colours: neither matplotlib nor cmweather has a map {name[:40]!r}; try viridis")
 

@@ -23,8 +23,13 @@ _MOST_NAMED = 16
 _STYLE: Any = {"font.size": 9, "axes.titlesize": 10, "axes.grid": False}
 
 
-def draw_mosaic(path: Path, mosaic: Mosaic) -> None:
-    lead, grid = "DBZH_CORR" if "DBZH_CORR" in mosaic else "DBZH", mosaic.grid
+def lead_field(mosaic: Mosaic) -> str:
+    return "DBZH_CORR" if "DBZH_CORR" in mosaic else "DBZH"
+
+
+def draw_mosaic(path: Path, mosaic: Mosaic) -> list[str]:
+    """Returns the fields that it shows."""
+    lead, grid = lead_field(mosaic), mosaic.grid
     names = [name for name in (lead, "RATE", f"{lead}_SD") if name in mosaic]
     shape = min(max(grid.rows / grid.columns, 0.4), 1.5)
     with page(path, 10.5, 8.2 * shape + 1.3, 150) as figure:
@@ -49,6 +54,7 @@ def draw_mosaic(path: Path, mosaic: Mosaic) -> None:
             axes.set_visible(False)
         key = [Patch(facecolor=_GROUND[each], edgecolor=GREY, label=text) for each, text in _MEANINGS.items()]
         figure.legend(handles=key, loc="outside lower center", ncols=3, frameon=False)
+    return names
 
 
 def _draw_counts(axes: Axes, mosaic: Mosaic) -> None:

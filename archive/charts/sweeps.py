@@ -27,7 +27,7 @@ from .panels import Frame, Look, draw_panels
 _TOP_KM = 15.0
 # Less movement than this, in a whole sweep, is a fixed beam's jitter.
 _STILL_DEG = 1.0
-_HIDDEN = Flag.UNSEEN | Flag.CLUTTER_REMAINS | Flag.SECOND_TRIP_REMAINS
+_HIDDEN = Flag.UNSEEN | Flag.NOT_MEASURED | Flag.CLUTTER_REMAINS | Flag.SECOND_TRIP_REMAINS
 _RULE: Any = {"color": "black", "linewidth": 0.4, "alpha": 0.35}
 
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from tests.cfradial_files import cfradial
 from tests.in_process import answer, refusal, said
 from tests.rainfall.files import NOON, sweep_file
+from xpoldaq.archive.charts.colours import colour_map
 from xpoldaq.archive.charts.edges import in_angle, in_time
 
 WHITE, GREY = (1, 1, 1), to_rgb("#d4d4d4")
@@ -175,3 +176,18 @@ def test_rays_that_share_a_second_share_its_width():
     strips = in_time(np.repeat([10.0, 11, 12, 13, 20, 21], 4), 0)
     assert np.diff(strips.edges)[strips.rays >= 0] == pytest.approx(0.25)
     assert (strips.rays < 0).sum() == 1
+
+
+def test_what_a_file_did_not_measure_is_not_drawn_as_no_echo(tmp_path, draw):
+    east = np.arange(180)[:, None] + np.zeros(40) < 90
+    path = sweep_file(tmp_path / "a.nc", NOON, 0, FLAGS=16_384 * east)
+    with netCDF4.Dataset(path, "a") as file:
+        file["FLAGS"].flag_meanings = "weak incoherent clutter_filtered clutter_remains"
+    found, colour = draw(path, "--field", "DBZH_CORR,FLAGS")
+    assert (colour(3, 0), colour(-3, 0), colour(3, 0, 1)) == (WHITE, GREY, (0, 0, 0))
+    assert [text.get_text() for text in found["axes"][1].get_legend().texts] == ["not measured", "no flag"]
+
+
+@pytest.mark.parametrize(("typed", "name"), [("rdbu", "RdBu"), ("RDBU", "RdBu"), ("Viridis", "viridis")])
+def test_a_colour_map_may_be_named_in_any_letter_case(typed, name):
+    assert colour_map(typed).name == name
