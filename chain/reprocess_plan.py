@@ -57,7 +57,9 @@ def recipe_of(settings: Settings, overrides: Sequence[str] | None) -> str:
     # Over a recording's own settings, even a default value is a change.
     keys = {known_key(each.partition("=")[0], "--set") for each in overrides or ()}
     given = None if overrides is None else sorted(key for key in keys if key.partition(".")[0] in PROCESSING)
-    stored = settings.archive.packed, settings.archive.site_info, settings.archive.experiment
+    archive = settings.archive
+    # ODIM's source counts only if it is set, so that older ledgers still hold.
+    stored = archive.packed, archive.site_info, archive.experiment, *filter(None, [archive.odim_source])
     recipe = msgspec.json.encode([version("xpoldaq"), sections, given, stored, terrain])
     return hashlib.sha256(recipe).hexdigest()[:16]
 

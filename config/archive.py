@@ -6,6 +6,7 @@ from msgspec import Meta
 
 from .section import Section
 
+ODIM_SOURCE = r"^[A-Z]+:[^,\n]{1,200}(,[A-Z]+:[^,\n]{1,200}){0,9}\Z"
 Text = Annotated[str, Meta(max_length=1_000)]
 Megabytes = Annotated[float, Meta(ge=0.01, le=1e6)]
 
@@ -30,6 +31,4 @@ class Archive(Section, frozen=True):
     min_free_gb: Annotated[float, Meta(ge=0, le=1e9)] = 1.0
     site_info: Text = ""
     experiment: Text = ""
-    odim_source: (
-        Annotated[str, Meta(pattern=r"^[A-Z]+:[^,\n]{1,200}(,[A-Z]+:[^,\n]{1,200}){0,9}\Z")] | None
-    ) = None
+    odim_source: Annotated[str, Meta(pattern=ODIM_SOURCE)] | None = None

@@ -11,6 +11,7 @@ import structlog
 from msgspec import Struct, inspect
 
 from ..processing.errors import InputError
+from .archive import ODIM_SOURCE
 from .text import read_text
 
 log = structlog.get_logger()
@@ -99,6 +100,8 @@ def describe(kind: inspect.Type) -> str:
             return "a table whose type is point, ppi, sector, rhi, volume, birdbath or stop"
         case inspect.DictType():
             return "a table of plain words, each with a number, true, false or a plain word"
+        case inspect.StrType() if kind.pattern == ODIM_SOURCE:
+            return "up to 10 pairs such as NOD:usiow,PLC:Iowa City"
         case inspect.StrType(pattern=str()):
             return "one word of letters, digits and _"
         case inspect.StrType(max_length=int(longest)):

@@ -191,3 +191,11 @@ def test_nothing_but_its_own_output_is_replaced(tmp_path):
     assert "can't write" in refusal("archive", "reprocess", inputs, "-o", out / "a.nc")
     with alone(out / ".reprocess.lock", ""):
         assert "another reprocess" in refusal("archive", "reprocess", inputs, "-o", out)
+
+
+def test_a_new_odim_source_is_a_reason_to_write_a_file_again(tmp_path):
+    words = "archive", "reprocess", sweep(tmp_path / "in/a.nc"), "-o", tmp_path / "out", "--workers", 1
+    for source in ("NOD:one", "NOD:two"):
+        done = answer(*words, "--set", "archive.format=odim", "--set", f"archive.odim_source={source}")
+        assert done["processed"] == 1
+        assert read_provenance(tmp_path / "out/a.h5").description.odim_source == source

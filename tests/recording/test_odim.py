@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from tests.in_process import refusal, said
 from tests.made_rays import rays, record
 from xpoldaq.chain.offline import process_file
 from xpoldaq.config.load import load_settings
@@ -64,3 +65,9 @@ def test_another_writers_undetect_stays_dry_and_its_nodata_stays_unknown(tmp_pat
         rate = found[b"RATE"]["data"][...]
     assert set(rate[given == codes["undetect"]]) == {0}
     assert set(rate[40:60].ravel()) == {-9999}
+
+
+def test_a_source_that_odim_does_not_allow_is_refused_with_one_that_it_does():
+    message = refusal("config", "check", "--set", "archive.odim_source=usiow")
+    example = message.partition("such as ")[2]
+    assert example in said("config", "show", "--set", f"archive.odim_source={example}")
