@@ -1,6 +1,5 @@
 """xpol archive index, collect and reprocess"""
 
-import signal
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ import typer
 
 from ..processing.errors import InputError
 from . import archive_filters as by
-from .options import ConfigFile, Overrides, settings_from
+from .options import ConfigFile, Overrides, settings_from, stoppable
 from .report import AsJson
 
 if TYPE_CHECKING:
@@ -162,7 +161,7 @@ def reprocess(
     if not targets:
         raise InputError(f"no radar file in {paths[0]} matches; see what it has with xpol archive search")
     tenths = 0
-    with _stoppable(), progress_bar(f"{len(targets):,} files") as advance:
+    with stoppable(), progress_bar(f"{len(targets):,} files") as advance:
 
         def show(summary: again.Summary) -> None:
             nonlocal tenths
@@ -201,16 +200,6 @@ def reprocess(
 
 
 @contextmanager
-def _stoppable() -> Iterator[None]:
-    """SIGTERM acts as Ctrl-C does, so that workers and transfers end too."""
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
-
-
-@contextmanager
 def _catalogue(folder: Path) -> Iterator["Catalogue"]:
     import sqlite3
 
@@ -219,7 +208,7 @@ def _catalogue(folder: Path) -> Iterator["Catalogue"]:
 
     catalogue = Catalogue(folder)
     try:
-        with _stoppable(), catalogue:
+        with stoppable(), catalogue:
             yield catalogue
     except InputError:
         raise

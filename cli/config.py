@@ -8,6 +8,7 @@ import typer
 
 from ..processing.errors import InputError
 from .options import ConfigFile, Overrides, settings_from
+from .report import AsJson
 
 if TYPE_CHECKING:
     from ..config.settings import Settings
@@ -27,7 +28,7 @@ sensitivity          {sensitivity_10_km_dbz:.1f} dBZ at 10 km, \
 
 @app.command()
 def check(
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
     config: ConfigFile = None,
     overrides: Overrides = None,
 ) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .options import ConfigFile, Contamination, Overrides, ScanOption, SceneFile, settings_from
+from .options import ConfigFile, Contamination, Overrides, ScanOption, SceneFile, settings_from, stoppable
 from .report import check_number
 
 
@@ -55,7 +55,7 @@ def emulate(
         from ..simulation.recording import write_iwrf
         from .progress import progress_bar
 
-        with progress_bar(iwrf.name) as advance:
+        with stoppable(), progress_bar(iwrf.name) as advance:
             for index in write_iwrf(radar, iwrf, rays):
                 advance((index + 1) / rays)
         size_mb = iwrf.stat().st_size / 1e6

@@ -15,9 +15,10 @@ from . import (
     config,
     demo,
     emulate,
+    hub,
     keys,
     listen,
-    network,
+    mosaic,
     plot,
     probe,
     process,
@@ -41,8 +42,8 @@ for command in (
     keys.keys,
     probe.probe,
     plot.plot,
-    network.mosaic,
-    network.hub,
+    mosaic.mosaic,
+    hub.hub,
 ):
     app.command()(command)
 app.add_typer(config.app, name="config")

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import gc
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
@@ -61,6 +62,16 @@ def loading() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+@contextmanager
+def stoppable() -> Iterator[None]:
+    """SIGTERM acts as Ctrl-C does, so that no temporary file, worker or transfer is left."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def settings_from(config: Path | None, overrides: list[str] | None, source: Path | None = None) -> "Settings":

@@ -8,12 +8,13 @@ from typing import Annotated
 import typer
 
 from ..processing.errors import InputError
-from .options import ConfigFile, Overrides, settings_from
+from .options import ConfigFile, Overrides, settings_from, stoppable
 from .report import AsJson, check_number, check_plot
 
 MAX_PANELS = 12
 
 
+@stoppable()
 def plot(
     paths: Annotated[
         list[Path],

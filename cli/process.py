@@ -1,14 +1,14 @@
 """xpol process"""
 
-import signal
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from .options import ConfigFile, Overrides, settings_from
+from .options import ConfigFile, Overrides, settings_from, stoppable
 
 
+@stoppable()
 def process(
     path: Annotated[
         Path, typer.Argument(metavar="INPUT", help="IWRF pulses, or moments in a format that xradar opens.")
@@ -26,8 +26,6 @@ def process(
     overrides: Overrides = None,
 ) -> None:
     """Run the chain over a file, and write CfRadial 1.4 or ODIM_H5."""
-    # As Ctrl-C does, so that no temporary file is left.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     settings = settings_from(config, overrides, path)
     from ..chain.offline import process_file
     from .progress import progress_bar

@@ -1,6 +1,5 @@
 """xpol rain"""
 
-import signal
 from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +9,7 @@ import typer
 from ..processing.errors import InputError
 from . import archive_filters as by
 from . import rain_options as of
-from .options import ConfigFile, Overrides, settings_from
+from .options import ConfigFile, Overrides, settings_from, stoppable
 from .report import AsJson, PlotFile, check_number, check_plot
 
 if TYPE_CHECKING:
@@ -27,6 +26,7 @@ app = typer.Typer(
 
 
 @app.command()
+@stoppable()
 def accumulate(
     paths: of.Inputs,
     output: Annotated[
@@ -45,8 +45,6 @@ def accumulate(
     overrides: Overrides = None,
 ) -> None:
     """A map of the rain that fell in a period, and of how much of the period was seen."""
-    # As Ctrl-C does, so that no temporary file is left.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     settings = settings_from(config, overrides)
     period, place, limits = _checked(
         since, until, during, zone, max_gap, max_height, min_coverage, plot, paths

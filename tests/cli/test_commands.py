@@ -1,5 +1,6 @@
 import io
 import re
+import time
 
 import numpy as np
 import pyart
@@ -116,3 +117,12 @@ def test_a_radars_name_stays_text_at_any_size(size, mode):
         console.print(view.screen(*size))
     assert "[red]A?[2J" in console.file.getvalue()
     assert "no field absent" in console.file.getvalue()
+
+
+def test_a_recording_that_is_terminated_leaves_no_part(xpol, tmp_path):
+    process = xpol.start("emulate", "--iwrf", "long.iwrf", "--rays", 10**6, "--set", "rcb.gates=20")
+    while process.poll() is None and not any(path.stat().st_size for path in tmp_path.glob(".*.part")):
+        time.sleep(0.01)
+    process.terminate()
+    finish(process, 130)
+    assert not list(tmp_path.iterdir())
