@@ -1,6 +1,6 @@
 // The top bar and the alarm: which radar this is, where it points, and whether the picture can be trusted.
 
-import { setText } from "./dom.js";
+import { sentence, setText } from "./dom.js";
 import { words } from "./fields.js";
 import { clock, day, duration, fixed } from "./numbers.js";
 
@@ -14,7 +14,6 @@ const SCANS = {
   transition: "Moving",
 };
 const part = (id) => document.getElementById(id);
-const sentence = (text) => (text ? `${text[0].toUpperCase()}${text.slice(1)}.` : "");
 
 /** {word, tone, alarm, detail}. Only a state without an alarm is live. */
 export function stateOf({ connected, refusal, health, settings, age_s, tried }) {

@@ -8,6 +8,8 @@ export function element(tag, attributes = {}, ...children) {
   return made;
 }
 
+export const sentence = (text) => (text ? `${text[0].toUpperCase()}${text.slice(1)}.` : "");
+
 /** Leaves text that is the same alone, so that a selection in it lasts. */
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;

@@ -1,7 +1,7 @@
 // The talk with the service, and all that it has said.
 
 import { readFrame } from "./frames.js";
-import { wrap } from "./picture.js";
+import { wrap } from "./numbers.js";
 import { Socket } from "./socket.js";
 
 // A stop between two scans is not worth a change of picture.

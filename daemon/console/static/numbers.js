@@ -1,6 +1,7 @@
 // Numbers, times and axis ticks, as people read them.
 
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+export const wrap = (degrees) => degrees - 360 * Math.round(degrees / 360);
 
 /** With a true minus sign, and a dash for what isn't known. */
 export function fixed(value, digits = 0) {

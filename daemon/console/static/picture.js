@@ -1,12 +1,12 @@
 // The rays of one kind of picture, and what each covers. They may come in any order, and with gaps.
 
+import { wrap } from "./numbers.js";
+
 const MOST_RAYS = 3000;
 const SWEEPS_BACK = 2;
 export const LONGEST_S = 600;
 // A ray stands in for skipped neighbours up to this far apart.
 const WIDEST_DEG = 17;
-
-export const wrap = (degrees) => degrees - 360 * Math.round(degrees / 360);
 
 export class Picture {
   #spans = new Map();

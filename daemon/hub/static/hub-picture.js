@@ -2,7 +2,7 @@
 
 import { pixelOf } from "./colours.js";
 import { token } from "./dom.js";
-import { clamp } from "./numbers.js";
+import { clamp, wrap } from "./numbers.js";
 
 export const STATUSES = ["outside coverage", "unseen", "dry", "no value"];
 const [UNSEEN, DRY, NO_VALUE, FIRST_VALUE] = [1, 2, 3, 4];
@@ -49,7 +49,6 @@ export class Picture {
 function between(nodes, down, across) {
   const last = nodes.length - 1;
   const [row, column] = [down, across].map((share) => clamp(Math.floor(share * last), 0, last - 1));
-  const wrap = (angle) => angle - 360 * Math.round(angle / 360);
   const mix = (from, to, share) => from + wrap(to - from) * share;
   const [upper, lower] = [row, row + 1].map((each) => mix(nodes[each][column], nodes[each][column + 1], across * last - column));
   return wrap(mix(upper, lower, down * last - row));

@@ -1,6 +1,6 @@
 // The radars, the bias between them, and the counts.
 
-import { element, setFacts, setText } from "./dom.js";
+import { element, sentence, setFacts, setText } from "./dom.js";
 import { clock, count, duration, fixed } from "./numbers.js";
 
 const STATES = { merged: ["Merged", "good"], waiting: ["Waiting", "warn"], silent: ["Silent", "bad"] };
@@ -9,7 +9,6 @@ const MOST_IN_A_LIST = 20;
 const byId = (id) => document.getElementById(id);
 const signed = (value, digits) => (Number(value.toFixed(digits)) > 0 ? "+" : "") + fixed(value, digits);
 const toneOf = (bias) => (Math.abs(bias) >= 2 ? "bad" : Math.abs(bias) >= 1 ? "warn" : "");
-export const sentence = (text) => (text ? `${text[0].toUpperCase()}${text.slice(1)}.` : "");
 
 export function showSide(status, picture) {
   showRadars(status);

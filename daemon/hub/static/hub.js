@@ -2,10 +2,10 @@
 
 import { ColourBar } from "./colourbar.js";
 import { loadTables, Scale } from "./colours.js";
-import { element, setText } from "./dom.js";
+import { element, sentence, setText } from "./dom.js";
 import { MosaicMap } from "./hub-map.js";
 import { Picture } from "./hub-picture.js";
-import { sentence, showSide } from "./hub-side.js";
+import { showSide } from "./hub-side.js";
 import { clock, day, fixed, short } from "./numbers.js";
 import { ZOOM_STEP } from "./panzoom.js";
 import { Socket } from "./socket.js";
