@@ -4,19 +4,9 @@ import math
 from typing import Any
 
 from ..compiled import helper
-from .arithmetic import abs2, fabs, if_at_least, imag, real, split_float, sqrt, total
+from .arithmetic import abs2, at_least, at_most, fabs, if_at_least, imag, real, split_float, sqrt, total
 
 _SMALLEST, _LARGEST = 1.2e-38, 3.4e38
-
-
-@helper
-def at_least(x: Any, least: Any) -> Any:
-    return if_at_least(least, x, least, x)
-
-
-@helper
-def at_most(x: Any, most: Any) -> Any:
-    return if_at_least(x, most, most, x)
 
 
 @helper

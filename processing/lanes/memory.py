@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 
 from ..compiled import helper
-from .arithmetic import COMPLEX, INT, REAL, VECTOR, WIDTH, is_complex, operation, parts_of, shuffle
+from .arithmetic import INT, PART, WIDTH, Lanes, is_complex, operation, shuffle, vector, vectors_of
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, target: Any) -> Any:
@@ -22,42 +22,45 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, target: An
     )
 
 
-def _stored(array: Any) -> Any:
-    return ir.VectorType(ir.FloatType(), 2 * WIDTH) if is_complex(array.dtype) else VECTOR
+def _stored(array: Any, width: int = WIDTH) -> Any:
+    return vector(2 * width if is_complex(array.dtype) else width)
 
 
-def _unweave(builder: Any, vector: Any) -> Any:
-    step = vector.type.count // WIDTH
+def _unweave(builder: Any, woven: Any, width: int = WIDTH) -> Any:
+    step = woven.type.count // width
     return cgutils.pack_array(
-        builder,
-        [shuffle(builder, vector, vector, list(range(part, step * WIDTH, step))) for part in range(step)],
+        builder, [shuffle(builder, woven, woven, list(range(at, step * width, step))) for at in range(step)]
     )
 
 
-def _weave(builder: Any, parts: list[Any]) -> Any:
-    order = [lane + part * WIDTH for lane in range(WIDTH) for part in range(len(parts))]
-    return shuffle(builder, parts[0], parts[-1], order)
+def _weave(builder: Any, vectors: list[Any]) -> Any:
+    width = vectors[0].type.count
+    order = [lane + at * width for lane in range(width) for at in range(len(vectors))]
+    return shuffle(builder, vectors[0], vectors[-1], order)
 
 
-@operation
-def load(_: Any, array: Any, row: Any, column: Any) -> Any:
-    """array[row, column : column + WIDTH] of a float32 or complex64 array. No bounds are checked."""
-
+def _loader(width: int) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _unweave(
-            builder, builder.load(_address(context, builder, signature, values, _stored(array)), align=1)
-        )
+        address = _address(context, builder, signature, values, _stored(signature.args[0], width))
+        return _unweave(builder, builder.load(address, align=1), width)
 
-    return (COMPLEX if is_complex(array.dtype) else REAL)(array, row, column), generate
+    return operation(
+        lambda _, array, row, column: (Lanes(is_complex(array.dtype), width)(array, row, column), generate)
+    )
+
+
+# array[row, column : column + WIDTH] of a float32 or complex64 array, or only PART lanes of that. No bounds
+# are checked.
+load, load_part = _loader(WIDTH), _loader(PART)
 
 
 @operation
 def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
-    """The reverse of `load`."""
+    """The reverse of `load` and `load_part`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = _weave(builder, parts_of(context, builder, value, values[3]))
-        builder.store(vector, _address(context, builder, signature, values, _stored(array)), align=1)
+        woven = _weave(builder, vectors_of(context, builder, value, values[3]))
+        builder.store(woven, _address(context, builder, signature, values, woven.type), align=1)
 
     return types.none(array, row, column, value), generate
 
@@ -87,7 +90,7 @@ def take(_: Any, array: Any, gate: Any) -> Any:
         _copy_within(context, builder, signature, values, buffer, to_array=False)
         return _unweave(builder, builder.load(buffer))
 
-    return (COMPLEX if is_complex(array.dtype) else REAL)(array, gate), generate
+    return Lanes(is_complex(array.dtype))(array, gate), generate
 
 
 @operation
@@ -96,7 +99,7 @@ def put(_: Any, array: Any, gate: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         buffer = cgutils.alloca_once_value(
-            builder, _weave(builder, parts_of(context, builder, value, values[2]))
+            builder, _weave(builder, vectors_of(context, builder, value, values[2]))
         )
         _copy_within(context, builder, signature, values, buffer, to_array=True)
 
@@ -117,20 +120,29 @@ def padded(gates: int) -> int:
     return -(-gates // WIDTH) * WIDTH
 
 
-@operation
-def fetch(_: Any, space: Any, row: Any, column: Any) -> Any:
-    """Complex lanes from 2·WIDTH floats of scratch space, where `keep` put them. It needs no shuffle."""
+def _planes(context: Any, builder: Any, signature: Any, values: Any, width: int) -> list[Any]:
+    first = _address(context, builder, signature, values, vector(width))
+    return [first, builder.gep(first, [INT(WIDTH // width)])]
 
+
+def _fetcher(width: int) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values, ir.ArrayType(VECTOR, 2)), align=4)
+        planes = _planes(context, builder, signature, values, width)
+        return cgutils.pack_array(builder, [builder.load(each, align=4) for each in planes])
 
-    return COMPLEX(space, row, column), generate
+    return operation(lambda _, space, row, column: (Lanes(True, width)(space, row, column), generate))
+
+
+# Complex lanes from scratch space, where `keep` put them: the imaginary parts begin WIDTH floats after the
+# real ones. It needs no shuffle.
+fetch, fetch_part = _fetcher(WIDTH), _fetcher(PART)
 
 
 @operation
 def keep(_: Any, space: Any, row: Any, column: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[3], _address(context, builder, signature, values, values[3].type), align=4)
+        for index, plane in enumerate(_planes(context, builder, signature, values, value.width)):
+            builder.store(builder.extract_value(values[3], index), plane, align=4)
 
     return types.none(space, row, column, value), generate
 

@@ -15,7 +15,24 @@ from typing import Any
 import numpy as np
 
 from ..compiled import given, helper, kernel, scalar, written
-from ..lanes import WIDTH, abs2, at_least, conj, fetch, keep, load, prefetch, real, scratch, spread, store
+from ..lanes import (
+    PART,
+    WIDTH,
+    abs2,
+    at_least,
+    conj,
+    fetch,
+    fetch_part,
+    keep,
+    load,
+    load_part,
+    multiply_add,
+    real,
+    scratch,
+    spread,
+    store,
+    touch,
+)
 from ..setup import Complexes, Floats
 from .pattern import Indices
 
@@ -32,9 +49,11 @@ SECOND_TRIP, PRODUCT_ROWS = 3, 5
 _AHEAD = 6 * WIDTH
 # This many pulses of one role are summed in registers.
 _RUN = 8
+# Samples in a line of the cache.
+_LINE = 8
 
 # Columns of the scratch space, which has one row for each WIDTH gates.
-_LAST_H, _ORIGIN_H, _ORIGIN_V, _SUM_V, _SLOPE_H, _CROSS = range(0, 12 * WIDTH, 2 * WIDTH)
+_LAST_H, _SHIFT_H, _SHIFT_V, _SUM_V, _SLOPE_H, _CROSS = range(0, 12 * WIDTH, 2 * WIDTH)
 _POWER_V, _PEAK_H, _PEAK_V, _ROLES = range(12 * WIDTH, 16 * WIDTH, WIDTH)
 # From _ROLES on, for each role: the sums of x·conj(the pulse before), plain and weighted, of x and of |x|².
 _PRODUCT, _TRIP, _SUM, _POWER = range(0, 8 * WIDTH, 2 * WIDTH)
@@ -55,45 +74,53 @@ def _add_pulses(
     sums: Floats,
 ) -> None:
     """As many pulses as `steps` is long, from its first: the compiler knows a tuple's length."""
-    for row in range(len(sums)):
-        gate = min(first_gate + row * WIDTH, h.shape[1] - WIDTH)
-        origin_h, origin_v = fetch(sums, row, _ORIGIN_H), fetch(sums, row, _ORIGIN_V)
-        sum_v, cross, power_v = fetch(sums, row, _SUM_V), fetch(sums, row, _CROSS), load(sums, row, _POWER_V)
-        last, slope = fetch(sums, row, _LAST_H), fetch(sums, row, _SLOPE_H)
-        peak_h, peak_v = load(sums, row, _PEAK_H), load(sums, row, _PEAK_V)
+    run, cohered = _RUN if len(steps) == _RUN else 1, scratch(len(steps), 2 * WIDTH)
+    for lanes in range(0, len(sums) * WIDTH, PART):
+        # Unsigned, or each look-up would test for a negative index.
+        row, part = np.uint64(lanes // WIDTH), lanes % WIDTH
+        gate = np.uint64(min(first_gate + lanes - part, h.shape[1] - WIDTH) + part)
         # Past the last gate, go on to the start of the pulses that come next.
-        ahead = gate + _AHEAD + (len(steps) - 1) * h.shape[1] * (gate + _AHEAD >= h.shape[1])
-        products, weighted, sum_h, power_h = spread(0j), spread(0j), spread(0j), spread(0.0)
+        ahead = np.int64(gate) + _AHEAD
+        ahead += (len(steps) - 1) * h.shape[1] * (ahead >= h.shape[1])
+
+        # Two loops, each with few enough sums to keep them all in registers.
+        shift_h, shift_v = fetch_part(sums, row, part + _SHIFT_H), fetch_part(sums, row, part + _SHIFT_V)
+        sum_v, cross = fetch_part(sums, row, part + _SUM_V), fetch_part(sums, row, part + _CROSS)
+        power_v, peak_v = load_part(sums, row, part + _POWER_V), load_part(sums, row, part + _PEAK_V)
         for index in range(len(steps)):
-            # Unsigned, or each look-up would test for a negative index.
-            step = np.uint64(steps[0] + index)
-            pulse = np.uint64(pulses[step])
-            prefetch(h, pulse, ahead)
-            prefetch(v, pulse, ahead)
-            x = load(h, pulse, gate) * phasors[pulse] - origin_h
-            y = load(v, pulse, gate) * phasors[pulse] - origin_v
-            size_h, size_v, product = abs2(x), abs2(y), x * conj(last)
-            peak_h, peak_v = at_least(size_h, peak_h), at_least(size_v, peak_v)
-            sum_v += y
-            power_v += size_v
-            slope += x * slopes[step]
-            cross += y * conj(x)
-            products, weighted = products + product, weighted + product * trips[step]
-            sum_h, power_h, last = sum_h + x, power_h + size_h, x
-            if len(steps) < _RUN or index == _RUN - 1:
-                at = _ROLES + roles[step] * _ROLE_SIZE
-                keep(sums, row, at + _PRODUCT, fetch(sums, row, at + _PRODUCT) + products)
-                keep(sums, row, at + _TRIP, fetch(sums, row, at + _TRIP) + weighted)
-                keep(sums, row, at + _SUM, fetch(sums, row, at + _SUM) + sum_h)
-                store(sums, row, at + _POWER, load(sums, row, at + _POWER) + power_h)
-                products, weighted, sum_h, power_h = spread(0j), spread(0j), spread(0j), spread(0.0)
-        keep(sums, row, _LAST_H, last)
-        keep(sums, row, _SUM_V, sum_v)
-        keep(sums, row, _SLOPE_H, slope)
-        keep(sums, row, _CROSS, cross)
-        store(sums, row, _PEAK_H, peak_h)
-        store(sums, row, _PEAK_V, peak_v)
-        store(sums, row, _POWER_V, power_v)
+            pulse = np.uint64(pulses[np.uint64(steps[0] + index)])
+            for line in range(0, PART, _LINE):
+                touch(h, pulse, ahead + line)
+                touch(v, pulse, ahead + line)
+            x = multiply_add(load_part(h, pulse, gate), phasors[pulse], shift_h)
+            y = multiply_add(load_part(v, pulse, gate), phasors[pulse], shift_v)
+            keep(cohered, index, 0, x)
+            sum_v, cross = sum_v + y, multiply_add(y, conj(x), cross)
+            power_v, peak_v = power_v + abs2(y), at_least(abs2(y), peak_v)
+        keep(sums, row, part + _SUM_V, sum_v)
+        keep(sums, row, part + _CROSS, cross)
+        store(sums, row, part + _POWER_V, power_v)
+        store(sums, row, part + _PEAK_V, peak_v)
+
+        last, slope = fetch_part(sums, row, part + _LAST_H), fetch_part(sums, row, part + _SLOPE_H)
+        peak_h = load_part(sums, row, part + _PEAK_H)
+        for start in range(0, len(steps), run):
+            at = part + _ROLES + roles[np.uint64(steps[0] + start)] * _ROLE_SIZE
+            products, weighted = fetch_part(sums, row, at + _PRODUCT), fetch_part(sums, row, at + _TRIP)
+            sum_h, power_h = fetch_part(sums, row, at + _SUM), load_part(sums, row, at + _POWER)
+            for index in range(start, start + run):
+                step, x = np.uint64(steps[0] + index), fetch_part(cohered, index, 0)
+                product, last = x * conj(last), x
+                products, weighted = products + product, multiply_add(product, trips[step], weighted)
+                sum_h, slope = sum_h + x, slope + x * slopes[step]
+                power_h, peak_h = power_h + abs2(x), at_least(abs2(x), peak_h)
+            keep(sums, row, at + _PRODUCT, products)
+            keep(sums, row, at + _TRIP, weighted)
+            keep(sums, row, at + _SUM, sum_h)
+            store(sums, row, at + _POWER, power_h)
+        keep(sums, row, part + _LAST_H, last)
+        keep(sums, row, part + _SLOPE_H, slope)
+        store(sums, row, part + _PEAK_H, peak_h)
 
 
 @helper
@@ -126,7 +153,7 @@ def _close_interval(
             sum_h += fetch(sums, row, at + _SUM)
             power_h += load(sums, row, at + _POWER)
         mean_h, mean_v = sum_h * share, fetch(sums, row, _SUM_V) * share
-        clutter = mean_h + fetch(sums, row, _ORIGIN_H)
+        clutter = mean_h - fetch(sums, row, _SHIFT_H)
         power_h -= abs2(mean_h) * count
         power_v = load(sums, row, _POWER_V) - abs2(mean_v) * count
         cross = fetch(sums, row, _CROSS) - mean_v * conj(mean_h) * count
@@ -205,11 +232,11 @@ def sum_pairs(
         for row in range(len(sums)):
             gate = min(first_gate + row * WIDTH, h.shape[1] - WIDTH)
             # The last pulse of one interval may pair with the first of the next.
-            for column in range(_ORIGIN_H if interval else 0, sums.shape[1], WIDTH):
+            for column in range(_SHIFT_H if interval else 0, sums.shape[1], WIDTH):
                 store(sums, row, column, spread(0.0))
             if filtered:
-                keep(sums, row, _ORIGIN_H, load(h, first, gate) * phasors[first])
-                keep(sums, row, _ORIGIN_V, load(v, first, gate) * phasors[first])
+                keep(sums, row, _SHIFT_H, load(h, first, gate) * -phasors[first])
+                keep(sums, row, _SHIFT_V, load(v, first, gate) * -phasors[first])
         step, work = start, (h, v, phasors, pulses, roles, slopes, trips)
         while step < end:
             same = 1

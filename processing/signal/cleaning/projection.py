@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from ...compiled import helper
-from ...lanes import WIDTH, abs2, fetch, keep, load, scratch, spread, store
+from ...lanes import PART, WIDTH, abs2, fetch_part, keep, load, scratch, spread, store
 from ...setup import Complexes, Floats
 from ..pattern import Indices
 
 CHUNK = 4
 H, V = 0, WIDTH
+# A sample is two floats.
+_PART_SAMPLES = PART // 2
 
 
 def in_chunks(basis: Floats) -> Floats:
@@ -41,21 +43,39 @@ def project(
     at: int,
 ) -> Any:
     """Put the coefficients of the vectors from `first` in `terms`, from `at`. Returns the samples' energy."""
-    h0 = h1 = h2 = h3 = v0 = v1 = v2 = v3 = spread(0j)
+    _project(h, H, column, rows, span, basis, first, terms, at)
+    _project(v, V, column, rows, span, basis, first, terms, at)
     energy_h = energy_v = spread(0.0)
-    k0, k1, k2, k3 = np.uint64(first), np.uint64(first + 1), np.uint64(first + 2), np.uint64(first + 3)
-    for step in range(np.uint64(span[0]), np.uint64(span[1])):
-        row = np.uint64(rows[step])
-        x, y = fetch(h, row, column), fetch(v, row, column)
-        a, b, c, d = basis[step, k0], basis[step, k1], basis[step, k2], basis[step, k3]
-        h0, h1, h2, h3 = h0 + x * a, h1 + x * b, h2 + x * c, h3 + x * d
-        v0, v1, v2, v3 = v0 + y * a, v1 + y * b, v2 + y * c, v3 + y * d
-        if first == 0:
+    if first == 0:
+        for step in range(np.uint64(span[0]), np.uint64(span[1])):
+            row = np.uint64(rows[step])
             energy_h, energy_v = energy_h + abs2(load(h, row, column)), energy_v + abs2(load(v, row, column))
-    for offset, term_h, term_v in ((0, h0, v0), (1, h1, v1), (2, h2, v2), (3, h3, v3)):
-        keep(terms, at + offset, H, term_h)
-        keep(terms, at + offset, V, term_v)
     return energy_h + energy_v
+
+
+@helper
+def _project(
+    samples: Complexes,
+    channel: int,
+    column: int,
+    rows: Indices,
+    span: tuple[int, int],
+    basis: Floats,
+    first: int,
+    terms: Complexes,
+    at: int,
+) -> None:
+    k0, k1, k2, k3 = np.uint64(first), np.uint64(first + 1), np.uint64(first + 2), np.uint64(first + 3)
+    for offset in range(CHUNK):
+        store(terms, at + offset, channel, spread(0j))
+    for part in range(0, WIDTH // 2, _PART_SAMPLES):
+        a = b = c = d = fetch_part(terms, at, channel + part)
+        for step in range(np.uint64(span[0]), np.uint64(span[1])):
+            x = fetch_part(samples, np.uint64(rows[step]), column + part)
+            a, b = a + x * basis[step, k0], b + x * basis[step, k1]
+            c, d = c + x * basis[step, k2], d + x * basis[step, k3]
+        for offset, term in ((0, a), (1, b), (2, c), (3, d)):
+            keep(terms, at + offset, channel + part, term)
 
 
 @helper
@@ -70,14 +90,15 @@ def subtract(
     terms: Complexes,
     at: int,
 ) -> None:
-    """The reverse of `project`, for one channel."""
-    a, b = fetch(terms, at, channel), fetch(terms, at + 1, channel)
-    c, d = fetch(terms, at + 2, channel), fetch(terms, at + 3, channel)
+    """The reverse of `_project`."""
     k0, k1, k2, k3 = np.uint64(first), np.uint64(first + 1), np.uint64(first + 2), np.uint64(first + 3)
-    for step in range(np.uint64(span[0]), np.uint64(span[1])):
-        row = np.uint64(rows[step])
-        fit = a * basis[step, k0] + b * basis[step, k1] + c * basis[step, k2] + d * basis[step, k3]
-        keep(samples, row, column, fetch(samples, row, column) - fit)
+    for part in range(0, WIDTH // 2, _PART_SAMPLES):
+        a, b = fetch_part(terms, at, channel + part), fetch_part(terms, at + 1, channel + part)
+        c, d = fetch_part(terms, at + 2, channel + part), fetch_part(terms, at + 3, channel + part)
+        for step in range(np.uint64(span[0]), np.uint64(span[1])):
+            row = np.uint64(rows[step])
+            rest = fetch_part(samples, row, column + part) - a * basis[step, k0] - b * basis[step, k1]
+            keep(samples, row, column + part, rest - c * basis[step, k2] - d * basis[step, k3])
 
 
 @helper
