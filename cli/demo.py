@@ -52,7 +52,7 @@ def demo(
     print("Starting. The first start compiles the kernels, which takes a minute.", file=sys.stderr)
     open_browser = open_in_browser if open_page else lambda _: None
     if radars > 1:
-        from .hub import show_network
+        from .network import show_network
 
         show_network(radars, settings, seconds, open_browser)
         return

@@ -15,10 +15,10 @@ from . import (
     config,
     demo,
     emulate,
-    hub,
     keys,
     listen,
     mosaic,
+    network,
     plot,
     probe,
     process,
@@ -43,7 +43,7 @@ for command in (
     probe.probe,
     plot.plot,
     mosaic.mosaic,
-    hub.hub,
+    network.hub,
 ):
     app.command()(command)
 app.add_typer(config.app, name="config")
