@@ -18,13 +18,14 @@ from .source import FileReader, Health
 
 # A longer pause in a file, or a step back in time, is not sat out.
 _LONGEST_PAUSE_S = 5.0
-_AHEAD, _AHEAD_S = 4, 0.004
+_AHEAD, _AHEAD_S = 8, 0.02
 
 
-def open_file(path: Path, settings: Settings, health: Health) -> FileReader:
+def open_file(path: Path, settings: Settings, health: Health, *, brief: bool = False) -> FileReader:
+    """`brief` is IwrfFile's."""
     kind = identify(path)
     if kind == "iwrf":
-        return IwrfFile(path, settings.pulsing.pulses_per_ray, health)
+        return IwrfFile(path, settings.pulsing.pulses_per_ray, health, brief=brief)
     return MomentFile(path, kind, health)
 
 

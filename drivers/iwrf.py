@@ -1,6 +1,7 @@
 """IWRF pulses, from a file or over TCP."""
 
 from collections.abc import AsyncGenerator, Iterable, Iterator
+from contextlib import closing
 from pathlib import Path
 
 import structlog
@@ -10,12 +11,15 @@ from ..archive.iwrf.framing import Damage, Framer, Metadata, Pulses
 from ..processing.errors import InputError
 from ..processing.values import Dwell, Measurement
 from .link import Link, stay_connected
+from .mapping import Mapper
 from .source import Health
 
 log = structlog.get_logger()
 
 _CHUNK_BYTES = 1 << 20
 _LEAST_BYTES, _MOST_BYTES = 1 << 15, 1 << 27
+# Several rays are read at once, so that their headers are checked together.
+_MOST_RAYS, _USUAL_BYTES = 8, 18 << 20
 # A file may begin before its metadata does, but one that has given only refusals by here is refused.
 _PATIENCE_BYTES = 256 << 20
 
@@ -50,8 +54,11 @@ class _Decoder:
 
 
 class IwrfFile:
-    def __init__(self, path: Path, pulses_per_ray: int | None, health: Health) -> None:
-        self.progress = 0.0
+    def __init__(
+        self, path: Path, pulses_per_ray: int | None, health: Health, *, brief: bool = False
+    ) -> None:
+        """`brief` promises that no dwell is kept for long. They may then be views of the file itself."""
+        self.progress, self._brief = 0.0, brief
         self._path, self._pulses_per_ray, self._health = path, pulses_per_ray, health
 
     def read(self) -> Iterator[Measurement]:
@@ -64,9 +71,18 @@ class IwrfFile:
         decoder = _Decoder(str(self._path), self._pulses_per_ray, self._health, live=False)
         size, rays, ended = max(self._path.stat().st_size, 1), 0, False
         refusal: InputError | None = None
-        with self._path.open("rb", buffering=0) as file:
+        with (
+            self._path.open("rb", buffering=0) as file,
+            closing(Mapper(file if self._brief else None)) as mapper,
+        ):
             while not ended:
-                items, ended = decoder.framer.read(file.readinto, *_next_read(*decoder.cutter.expected))
+                wanted, margin = _next_read(*decoder.cutter.expected)
+                offset, wanted = decoder.framer.next_span(wanted)
+                if (view := mapper.view(offset, wanted, margin)) is None:
+                    items, ended = decoder.framer.read(file.readinto, wanted, margin)
+                else:
+                    items = decoder.framer.cut(view)
+                    file.seek(offset + wanted)
                 self.progress = min(file.tell() / size, 1.0)
                 for result in decoder.take(items):
                     if isinstance(result, Dwell):
@@ -85,13 +101,14 @@ class IwrfFile:
             self._health.lose("incomplete")
 
 
-def _next_read(pulses: int, pulse_bytes: int) -> tuple[int, int]:
+def _next_read(pulses: int, passed: int, pulse_bytes: int) -> tuple[int, int]:
     """The bytes to read, and the margin before them.
 
-    A read ends just short of a pulse after the ray's last. The next ray is then all in one buffer, and its
+    A read ends just short of a pulse after a ray's last. Each later ray is then all in one buffer, and its
     samples can be used where they lie.
     """
-    wanted = (pulses + 1) * pulse_bytes - 1
+    rays = min(max(_USUAL_BYTES // max(pulses * pulse_bytes, 1), 1), _MOST_RAYS)
+    wanted = (rays * pulses - passed + 1) * pulse_bytes - 1
     return (wanted if _LEAST_BYTES <= wanted <= _MOST_BYTES else _CHUNK_BYTES), pulse_bytes
 
 

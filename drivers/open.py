@@ -29,7 +29,7 @@ def open_source(settings: Settings, health: Health) -> Source:
         return XpoldClient(host, port, settings, health)
     if scheme == "iwrf":
         return IwrfClient(host, port, settings.pulsing.pulses_per_ray, health)
-    reader = open_file(file_path(url), settings, health)
+    reader = open_file(file_path(url), settings, health, brief=not settings.source.realtime)
     return Replay(reader, health, realtime=settings.source.realtime, repeat=settings.source.repeat)
 
 

@@ -28,9 +28,13 @@ def scalar(dtype: str) -> Any:
     return getattr(numba, dtype)
 
 
-def kernel(*arguments: Any) -> Callable[[Function], Function]:
-    """Compile, or load from the cache, at import: no ray ever waits for the compiler."""
-    return cast("Callable[[Function], Function]", numba.njit([arguments], cache=True, **_OPTIONS))
+def kernel(*arguments: Any, brief: bool = False) -> Callable[[Function], Function]:
+    """Compile, or load from the cache, at import: no ray ever waits for the compiler.
+
+    A `brief` one keeps the GIL: it is over sooner than another thread could be woken.
+    """
+    options = _OPTIONS | {"nogil": not brief}
+    return cast("Callable[[Function], Function]", numba.njit([arguments], cache=True, **options))
 
 
 def helper(function: Function) -> Function:

@@ -13,7 +13,7 @@ from ...processing.errors import InputError
 from ...processing.limits import check_ray_size
 from ...processing.setup import Complexes
 from ...processing.values import Dwell
-from . import metadata, notes, packets, samples
+from . import antenna, metadata, notes, packets, samples
 from .framing import Damage, Metadata, Pulses
 
 
@@ -54,9 +54,9 @@ class DwellCutter:
         return sum(map(len, self._parts))
 
     @property
-    def expected(self) -> tuple[int, int]:
-        """The pulses that the open ray lacks, or else the next ray's, and the bytes of the last pulse."""
-        return self._size - self._filled, self._pulse_bytes
+    def expected(self) -> tuple[int, int, int]:
+        """The pulses of a ray, those of the open ray that have passed, and the bytes of the last pulse."""
+        return self._size, self._filled, self._pulse_bytes
 
     def add(self, item: Metadata | Pulses | Damage) -> Iterator[Dwell | Dropped]:
         if isinstance(item, Damage):
@@ -171,7 +171,7 @@ class DwellCutter:
         times_s = metadata.pulse_times(
             headers, np.minimum(np.maximum(numbers[1:] - numbers[:-1], 1), self._size)
         )
-        return Dwell(setup, metadata.beam(headers, times_s), h, v[0] if v else None, times_s, transmit)
+        return Dwell(setup, antenna.beam(headers, times_s), h, v[0] if v else None, times_s, transmit)
 
     def _transmit(self, parts: list[Pulses], headers: NDArray[Any], channels: int) -> Complexes | None:
         cohered = headers["cohered"] > 0

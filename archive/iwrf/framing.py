@@ -70,7 +70,7 @@ class Framer:
         self._damage: tuple[int, str] | None = None
 
     def feed(self, chunk: Data, *, final: bool = False) -> Iterator[Metadata | Pulses | Damage]:
-        return self._cut(self._rest + chunk, final)
+        return self.cut(self._rest + chunk, final=final)
 
     def read(
         self, read_into: Callable[[memoryview], int | None], size: int, margin: int
@@ -80,15 +80,20 @@ class Framer:
         The pulses are views of a buffer that has `margin` bytes before them.
         """
         kept = len(self._rest)
-        whole = borrow(margin + _LINE + (size := max(size, kept + SIZES[PULSE])))
+        whole = borrow(margin + _LINE + (size := self.next_span(size)[1]))
         # The kernel copies twice as fast if each byte keeps its place in a cache line.
         start = margin + (self._offset - whole.ctypes.data - margin) % _LINE
         buffer = whole[start : start + size].data
         buffer[:kept] = self._rest
         count = read_into(buffer[kept:]) or 0
-        return self._cut(buffer[: kept + count], not count), not count
+        return self.cut(buffer[: kept + count], final=not count), not count
 
-    def _cut(self, data: Data, final: bool) -> Iterator[Metadata | Pulses | Damage]:
+    def next_span(self, size: int) -> tuple[int, int]:
+        """Where the bytes that are not yet cut begin, and `size`, or more if those left over need it."""
+        return self._offset, max(size, len(self._rest) + SIZES[PULSE])
+
+    def cut(self, data: Data, *, final: bool = False) -> Iterator[Metadata | Pulses | Damage]:
+        """`data` begins where `next_span` says."""
         at = 0
         while at < len(data):
             if self._damage:

@@ -1,4 +1,4 @@
-"""What IWRF's headers say of a ray: its setup, its pulse times and its beam."""
+"""What IWRF's headers say of a ray: its setup and its pulse times."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...processing.errors import InputError
-from ...processing.geometry import SPEED_OF_LIGHT_M_S, frequency_ghz, wrap_deg
-from ...processing.setup import Beam, Calibration, Pulsing, Scan, Setup, Site
+from ...processing.geometry import SPEED_OF_LIGHT_M_S, frequency_ghz
+from ...processing.setup import Calibration, Pulsing, Setup, Site
 from ...processing.signal.pattern import Times, matches
 from ...processing.text import clean_name
 from . import packets
@@ -139,44 +139,3 @@ def _pulse_times(stamped_ns: bytes, prts_s: bytes, counts: bytes) -> Times:
     times = np.append(0.0, np.cumsum(np.where(use_stamp, np.round(stamped, 9), stated)))
     times.flags.writeable = False
     return times
-
-
-def beam(headers: NDArray[Any], times_s: Times) -> Beam:
-    first, middle = headers[0], headers[len(headers) // 2]
-    span_s = float(times_s[-1])
-    azimuth, azimuth_rate = _angle(headers["azimuth"], span_s)
-    elevation, elevation_rate = _angle(headers["elevation"], span_s)
-    mode = packets.SCAN_MODES.get(int(middle["scan_mode"]))
-    fixed_angle = known(middle["fixed_azimuth" if mode == "rhi" else "fixed_elevation"])
-    if (
-        fixed_angle is not None
-        and abs(wrap_deg(fixed_angle - (azimuth if mode == "rhi" else elevation))) > 0.45
-    ):
-        # Left at zero, or at another sweep's value.
-        fixed_angle = None
-    label = (int(middle["volume"]) % 2**20) << 20 | int(middle["sweep"]) % 2**20
-    return Beam(
-        time=int(first["seconds"]) + int(first["nanoseconds"]) * 1e-9 + span_s / 2,
-        azimuth=azimuth % 360,
-        elevation=wrap_deg(elevation - 90) + 90,
-        dwell_s=span_s * len(headers) / (len(headers) - 1),
-        azimuth_rate=azimuth_rate,
-        elevation_rate=elevation_rate,
-        scan=Scan(mode, label, fixed_angle, transition=bool(middle["transition"] == 1)),
-    )
-
-
-def _angle(angles: NDArray[Any], span_s: float) -> tuple[float, float | None]:
-    """The mean, taken round the circle, and the rate."""
-    stated = angles.astype(np.float64)
-    stated = stated[abs(stated) <= 720]
-    if not stated.size:
-        raise InputError("the pulses give no antenna position")
-    totals = wrap_deg(stated - stated[0]).cumsum()
-    count, whole = len(totals), float(totals[-1])
-    # From the means of the two halves, which jitter far less than the two ends do.
-    half, rate = count // 2, None
-    if half and span_s > 0:
-        change = float(whole - totals[-half - 1] - totals[half - 1]) / half
-        rate = change * (count - 1) / (count - half) / span_s
-    return float(stated[0]) + whole / count, rate

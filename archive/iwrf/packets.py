@@ -1,5 +1,6 @@
 """The layout of IWRF's packets, as far as we read or write them."""
 
+import math
 from functools import cache
 from typing import Any, Literal
 
@@ -83,7 +84,7 @@ def layout(packet_id: int, order: ByteOrder = "<") -> np.dtype[Any]:
 
 def known(value: Any) -> float | None:
     """None for the values that mean "not known"."""
-    return float(str(value)) if np.isfinite(value) and value != UNKNOWN else None
+    return float(str(value)) if math.isfinite(value) and value != UNKNOWN else None
 
 
 def positive(value: Any) -> float | None:

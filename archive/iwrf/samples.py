@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...processing.compiled import given, kernel, written
 from ...processing.setup import Complexes, Floats
 from . import packets
 from .framing import Pulses
@@ -22,9 +23,14 @@ def gates(parts: Sequence[Pulses], channels: int, count: int) -> Complexes:
 def burst_gate(parts: Sequence[Pulses], channels: int) -> Complexes:
     """Each channel's transmit samples, from its last burst gate."""
     found = _samples(parts, channels, -1, 1)[..., 0].copy()
-    values = found.view(np.float32)
-    values[~np.isfinite(values)] = 0
+    _clear_absurd(found.view(np.float32).ravel())
     return found
+
+
+@kernel(written("float32"), brief=True)
+def _clear_absurd(values: Floats) -> None:
+    for index, value in enumerate(values):
+        values[index] = value if abs(value) < np.inf else 0
 
 
 def _samples(parts: Sequence[Pulses], channels: int, from_gate: int, count: int) -> Complexes:
@@ -83,5 +89,13 @@ def choose_transmit(h: Complexes, v: Complexes | None) -> Complexes:
     """V's transmit sample serves both channels, as on the XPOL, and H's where V has none."""
     if v is None:
         return h
-    least, sizes = 100 * np.abs(v).max(), np.abs(h)
-    return h if least < sizes.max() and least < np.median(sizes) else v
+    least = 100 * _strongest(v)
+    return h if least < _strongest(h) and least < np.median(np.abs(h)) else v
+
+
+@kernel(given("complex64"), brief=True)
+def _strongest(samples: Complexes) -> float:
+    power = 0.0
+    for sample in samples:
+        power = max(power, np.float64(sample.real) ** 2 + np.float64(sample.imag) ** 2)
+    return float(power**0.5)

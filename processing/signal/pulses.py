@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from ..compiled import given, kernel
 from ..lanes import WIDTH
 from ..setup import Complexes, Floats, Setup
 from ..values import Dwell
@@ -127,8 +128,14 @@ def _with_gaps(samples: Complexes) -> Complexes | None:
     )
     if not (rows and isinstance(owner, np.ndarray) and owner.flags.c_contiguous):
         return None
-    start = samples.ctypes.data - owner.ctypes.data - 8 * (width - samples.shape[1])
+    start = _bytes_apart(samples[0], owner.reshape(-1)[:1].view(np.uint8)) - 8 * (width - samples.shape[1])
     return np.ndarray((len(samples), width), np.complex64, owner, start) if start >= 0 else None
+
+
+@kernel(given("complex64"), given("uint8"), brief=True)
+def _bytes_apart(later: Complexes, earlier: NDArray[np.uint8]) -> int:
+    """NumPy's own ways to an address take ten times as long."""
+    return int(np.int64(later.ctypes.data) - np.int64(earlier.ctypes.data))
 
 
 def _in_order(output: NDArray[Number], gates: int) -> NDArray[Number]:
