@@ -58,6 +58,18 @@ def test_hits_are_found_beside_and_under_clutter(method, csr_db):
     assert abs(found["VRADH"]) < 0.2
 
 
+def test_so_are_those_at_a_few_gates_and_the_clutter_beside_them_is_filtered_as_ever():
+    dwell, few = hit([], csr_db=50), np.arange(3, GATES, 10)
+    before = dirt.process(dwell, "calibration.noise=fixed")
+    dwell.h[np.ix_([5, 30], few)] += 1000 * dirt.NOISE**0.5
+    ray = dirt.process(dwell, "calibration.noise=fixed")
+    repaired = flagged(ray["FLAGS"], Flag.INTERFERENCE_REPAIRED)
+    assert (repaired[few].mean() > 0.99, np.delete(repaired, few).any(), ray.interference) == (True, False, 2)
+    change = ray["SNRH"] - before["SNRH"]
+    assert abs(np.mean(change[few])) < 0.2
+    assert np.mean(abs(np.delete(change, few)) < 1e-3) > 0.95
+
+
 def test_so_are_ten_in_one_dwell():
     ray = dirt.process(hit(list(range(3, 63, 6))))
     assert abs(dirt.biases(ray, velocity=8)["DBZH"]) < 0.5

@@ -126,7 +126,7 @@ class Cleaning:
             hidden[later.gates[later.spiky]] = True
             hits.find(batch, hidden & (removed.order > 0))
         if hits and (hits.counts() * removed.order).any():
-            batch, removed = self._filter_around(hits, doubts)
+            batch, removed = self._refit(batch, removed, hits, doubts)
             sums = hits.sums_without(batch)
             later = survey(batch, sums, count, self._noise_mw, again)
 
@@ -156,6 +156,20 @@ class Cleaning:
         if self._fit is None:
             return Removed.nothing(len(thresholds))
         return regression.regress(batch, self._fit, thresholds, sum(self._noise_mw))
+
+    def _refit(self, batch: Pulses, removed: Removed, hits: Hits, doubts: Doubts) -> tuple[Pulses, Removed]:
+        """Where few gates were hit, the others keep the fit that they have."""
+        hits.find(batch, (removed.order > 0) & (hits.counts() == 0))
+        columns = np.flatnonzero(hits.counts() * removed.order)
+        if len(columns) > len(doubts.gates) // 4:
+            return self._filter_around(hits, doubts)
+        few = Hits(gather(batch, columns), len(columns))
+        few.copy_from(hits, columns, slice(len(columns)))
+        again, taken = self._filter_around(few, doubts.part(columns))
+        hits.copy_from(few, slice(len(columns)), columns)
+        batch.h[:, columns], batch.v[:, columns] = again.h[:, : len(columns)], again.v[:, : len(columns)]
+        removed.planes[:, columns], removed.cross[columns] = taken
+        return batch, removed
 
     def _filter_around(self, hits: Hits, doubts: Doubts) -> tuple[Pulses, Removed]:
         """Each round fits the clutter without the known hits, which may show more of them."""

@@ -91,6 +91,10 @@ class Hits:
         self._any |= found
         return found
 
+    def copy_from(self, other: "Hits", theirs: Indices | slice, ours: Indices | slice) -> None:
+        """Take those columns' hits from another batch."""
+        self.where[:, ours], self._any = other.where[:, theirs], self._any or bool(other)
+
     def bridge(self, batch: Pulses) -> None:
         """Give each the value of the sample before it, which is near enough for the clutter to be seen."""
         _bridge(batch.h, batch.v, self.where)

@@ -42,7 +42,7 @@ class Doubts(NamedTuple):
     spiky: Mask
     folded: Mask
 
-    def part(self, which: slice) -> "Doubts":
+    def part(self, which: slice | Indices) -> "Doubts":
         return Doubts(self.gates[which], self.thresholds[which], self.spiky[which], self.folded[which])
 
 
