@@ -54,8 +54,10 @@ class ProductsStage:
     def process(self, moments: Ray) -> Ray:
         settings, wanted = self.settings, self.settings.attenuation
         # Products of an earlier processing would not match these settings.
-        fields = {name: data for name, data in moments.fields.items() if name not in _PRODUCTS}
-        reasons = {name: reason for name, reason in moments.unavailable.items() if name not in _PRODUCTS}
+        fields, reasons = moments.fields.copy(), moments.unavailable.copy()
+        for known in fields, reasons:
+            for name in _PRODUCTS.intersection(known):
+                del known[name]
         ray = replace(moments, fields=fields, unavailable=reasons)
         # Rounded, since a magnetron's drifts.
         frequency_ghz = ray.setup.site.frequency_ghz and round(ray.setup.site.frequency_ghz, 2)

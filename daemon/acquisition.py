@@ -14,7 +14,8 @@ from .links import End, Message, Report, Retune, Sender, Work
 
 _REPORT_EVERY_S = 0.5
 _DRAIN_S = 10.0
-_RETRY_S = 0.004
+_RETRY_S = 0.01
+_TURN_S = 0.02
 # Subscribers that were waiting for the service try again every 100 to 200 ms, and should get its first ray.
 _JOIN_S = 0.3
 
@@ -59,6 +60,7 @@ class Acquisition:
     async def _read(self) -> None:
         live = self._source.live
         await asyncio.sleep(_JOIN_S)
+        turn_due = 0.0
         async with aclosing(self._source.measurements()) as measurements:
             async for measurement in measurements:
                 if self._health.description != self._described:
@@ -74,7 +76,9 @@ class Acquisition:
                     self._health.lose("overload", cause="processing can't keep up with the radar")
                 self._pulses += 0 if isinstance(measurement, Ray) else measurement.pulses
                 # A source that never waits must still let a stop through.
-                await asyncio.sleep(0)
+                if time.monotonic() >= turn_due:
+                    await asyncio.sleep(0)
+                    turn_due = time.monotonic() + _TURN_S
 
     async def _send(self, message: Message, patience_s: float | None) -> bool:
         deadline = time.monotonic() + (math.inf if patience_s is None else patience_s)

@@ -1,6 +1,6 @@
 """The bounded ZeroMQ links between stages. Arrays travel as frames of their own, and are not copied.
 
-Between two threads only an empty message travels, and stands for the next on a `Shelf` that both can reach.
+Between two threads the messages wait on a `Shelf` that both can reach, and an empty one wakes the receiver.
 The format is internal: every stage must be of the same release.
 """
 
@@ -17,9 +17,11 @@ from msgspec import Struct
 from ..config.settings import Pipeline, Settings
 from ..processing.errors import InputError
 from ..processing.values import Covariances, Dwell, Ray
+from ..stream.sockets import is_ready
 
 _LINGER_MS = 5_000
-_IN, _OUT = int(zmq.POLLIN), int(zmq.POLLOUT)
+_FULL_S = 0.001
+_OUT = int(zmq.POLLOUT)
 _TYPES = ("<f4", "<f8", "<c8")
 
 
@@ -68,8 +70,28 @@ class End(Struct, tag=True):
 Message = Work | Retune | Vitals | Report | Lost | End
 
 
-# Each message that waits, with the bytes of its arrays.
-Shelf = deque[tuple[Message, int]]
+class Shelf:
+    """The messages that wait between two threads. Each total has one writer, so there is no lock."""
+
+    def __init__(self) -> None:
+        self._waiting: deque[tuple[Message, int]] = deque()
+        self._bytes_put = self._bytes_taken = 0
+
+    def __len__(self) -> int:
+        return len(self._waiting)
+
+    @property
+    def nbytes(self) -> int:
+        return self._bytes_put - self._bytes_taken
+
+    def put(self, message: Message) -> None:
+        self._waiting.append((message, size := _size(message)))
+        self._bytes_put += size
+
+    def take(self) -> Message:
+        message, size = self._waiting.popleft()
+        self._bytes_taken += size
+        return message
 
 
 def bind(socket: zmq.Socket[bytes], endpoint: str, key: str) -> str:
@@ -87,13 +109,6 @@ def bind(socket: zmq.Socket[bytes], endpoint: str, key: str) -> str:
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
 
-def _ready(socket: zmq.Socket[bytes], event: int, wait_ms: int) -> bool:
-    """Polling is slow and gives up the GIL, so it is only for waiting."""
-    events = socket.get(zmq.EVENTS)
-    assert isinstance(events, int)
-    return bool(events & event or (wait_ms and socket.poll(wait_ms, event)))
-
-
 class Sender:
     def __init__(
         self,
@@ -105,7 +120,7 @@ class Sender:
         self._shelf = shelf
         self._socket = context.socket(zmq.PUSH)
         self._socket.sndhwm = pipeline.queue_length // 2
-        self._room_bytes = pipeline.queue_mb << 20
+        self._room, self._room_bytes = pipeline.queue_length, pipeline.queue_mb << 20
         self._in_flight: deque[tuple[zmq.MessageTracker, int]] = deque()
         self._abandoned = False
         self.sent = 0
@@ -116,29 +131,36 @@ class Sender:
             raise InputError(f"pipeline.{key} can't be {endpoint!r} ({error.strerror})") from None
 
     def has_room(self, wait_ms: int = 0) -> bool:
-        """ZeroMQ bounds the messages. The bytes are bounded here, but one message of any size may go."""
+        """Both the messages and their bytes are bounded, but one message of any size may go."""
         if self._abandoned:
             return True
-        while self._in_flight and self._in_flight[0][0].done:
-            self._in_flight.popleft()
-        # A copy, since the other thread takes from the shelf meanwhile.
-        waiting = self._in_flight if self._shelf is None else self._shelf.copy()
-        if sum(size for _, size in waiting) >= self._room_bytes:
-            time.sleep(min(wait_ms, 1) / 1000)
-            return False
-        return _ready(self._socket, _OUT, wait_ms)
+        if self._shelf is not None:
+            if len(self._shelf) < self._room and self._shelf.nbytes < self._room_bytes:
+                return True
+        else:
+            while self._in_flight and self._in_flight[0][0].done:
+                self._in_flight.popleft()
+            if sum(size for _, size in self._in_flight) < self._room_bytes:
+                return is_ready(self._socket, wait_ms, _OUT)
+        if wait_ms:
+            time.sleep(_FULL_S)
+        return False
 
     def send(self, message: Message) -> None:
         """Only after `has_room`. The message's arrays must not be changed afterwards."""
         if self._abandoned:
             return
-        frames = self._encode(message) if self._shelf is None else [b""]
-        if self._shelf is not None:
-            self._shelf.append((message, _size(message)))
         # There was room a moment ago, so this fails only if the next stage has just died. Waiting would hang.
         with suppress(zmq.Again):
-            self._socket.send_multipart(frames, zmq.DONTWAIT, copy=self._shelf is not None)
+            if self._shelf is None:
+                self._socket.send_multipart(self._encode(message), zmq.DONTWAIT, copy=False)
+                self.sent += 1
+                return
+            self._shelf.put(message)
             self.sent += 1
+            # The receiver waits only when the shelf is empty. With no room, it has calls enough to wake it.
+            if len(self._shelf) == 1 and is_ready(self._socket, 0, _OUT):
+                self._socket.send(b"", zmq.DONTWAIT)
 
     def _encode(self, message: Message) -> list[Any]:
         frames: list[Any] = []
@@ -195,15 +217,18 @@ class Receiver:
         bind(self._socket, getattr(pipeline, key), f"pipeline.{key}")
 
     def has_message(self) -> bool:
-        return _ready(self._socket, _IN, 0)
+        return is_ready(self._socket) if self._shelf is None else bool(self._shelf)
 
     def receive(self, wait_ms: int) -> Message | None:
-        if not _ready(self._socket, _IN, wait_ms):
-            return None
         if self._shelf is not None:
-            self._socket.recv()
+            while not self._shelf:
+                if not is_ready(self._socket, wait_ms):
+                    return None
+                self._socket.recv()
             self.received += 1
-            return self._shelf.popleft()[0]
+            return self._shelf.take()
+        if not is_ready(self._socket, wait_ms):
+            return None
         self._frames = self._socket.recv_multipart(copy=False)
         self.received += 1
         try:

@@ -1,5 +1,6 @@
 """What the service knows of itself. The products stage writes it; the status, metrics and MQTT read it."""
 
+import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable
@@ -10,7 +11,8 @@ import numpy as np
 from prometheus_client import Histogram
 
 from ..chain.checks import Correction, Finding
-from ..processing.setup import Beam
+from ..processing.compiled import given, kernel
+from ..processing.setup import Beam, Floats
 from ..processing.sweep_finder import SweepEnd
 from ..processing.values import BETWEEN_SWEEPS, Ray
 from ..stream.wire import Status
@@ -84,12 +86,15 @@ class Monitor:
 
     def _add_to_sweep(self, ray: Ray) -> None:
         totals, dbz = self._sweep, ray.fields.get("DBZH_CORR", ray.fields.get("DBZH"))
-        if dbz is not None:
-            totals["gates"] = totals.get("gates", 0) + ray.gates
-            totals["rain"] = totals.get("rain", 0) + int(np.count_nonzero(dbz >= _RAIN_DBZ))
         for name, values in (("max_dbz", dbz), ("max_pia_db", ray.fields.get("PIA"))):
-            if values is not None and np.isfinite(peak := float(np.fmax.reduce(values))):
-                totals[name] = round(max(peak, totals.get(name, peak)), 1)
+            if values is None:
+                continue
+            peak, rainy = _peak_and_rain(np.ascontiguousarray(values, np.float32))
+            if totals.get(name, -math.inf) < peak < math.inf:
+                totals[name] = round(peak, 1)
+            if values is dbz:
+                totals["gates"] = totals.get("gates", 0) + ray.gates
+                totals["rain"] = totals.get("rain", 0) + rainy
 
     @property
     def flowing(self) -> bool:
@@ -133,3 +138,11 @@ class Monitor:
             interference=self.interference,
             archive=self.archive(),
         )
+
+
+@kernel(given("float32"), brief=True)
+def _peak_and_rain(values: Floats) -> tuple[float, int]:
+    peak, rainy = np.float32(-np.inf), 0
+    for gate in range(len(values)):
+        peak, rainy = values[gate] if values[gate] > peak else peak, rainy + int(values[gate] >= _RAIN_DBZ)
+    return float(peak), rainy

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import structlog
 import zmq
-from zmq import backend
 
 from ..chain.labels import Labeller
 from ..config.checks import Uncertainty
@@ -13,6 +12,7 @@ from ..config.settings import Publish
 from ..processing.sweep_finder import SweepEnd
 from ..processing.values import Ray
 from ..stream import wire
+from ..stream.sockets import send_frames
 from .monitor import Monitor
 from .outlet import Outlet
 
@@ -21,7 +21,6 @@ log = structlog.get_logger()
 _STATUS_EVERY_S = 1.0
 # How long a slow subscriber may delay the exit.
 _LINGER_MS = 3_000
-_MORE = int(zmq.SNDMORE)
 
 
 class Publisher:
@@ -65,15 +64,10 @@ class Publisher:
 
     def _send(self, items: Sequence[Ray | SweepEnd]) -> None:
         for item in items:
-            if isinstance(item, Ray) and item.spectra:
-                self._socket.send_multipart(wire.encode_spectra(item, item.spectra))
-            frames = (
-                wire.encode_ray(item)
-                if isinstance(item, Ray)
-                else wire.encode_notice(item, self._labeller.run)
-            )
-            # send_multipart spends three times as long on each frame's flags as on its bytes.
-            for frame in frames[:-1]:
-                backend.Socket.send(self._socket, frame, _MORE)
-            self._socket.send(frames[-1])
+            if isinstance(item, SweepEnd):
+                send_frames(self._socket, wire.encode_notice(item, self._labeller.run))
+            else:
+                if item.spectra:
+                    send_frames(self._socket, wire.encode_spectra(item, item.spectra))
+                send_frames(self._socket, wire.ray_frames(item))
             self._monitor.published(item)

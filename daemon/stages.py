@@ -176,6 +176,7 @@ class ProductsLoop(Loop):
         super().__init__(inbox, heartbeats)
         self._stage, self._publisher, self._monitor = ProductsStage(settings), publisher, monitor
         self._checker, self._archivist = Checker(settings, monitor), archivist
+        self._signal_time, self._products_time = map(monitor.stage_time.labels, ("signal", "products"))
         publisher.declare(settings.uncertainty)
 
     def _handle(self, message: Message | None) -> None:
@@ -207,8 +208,8 @@ class ProductsLoop(Loop):
             return
         self._publisher.publish(ray)
         monitor.latency.observe(max(time.time() - work.arrived, 0))
-        monitor.stage_time.labels("signal").observe(work.signal_s)
-        monitor.stage_time.labels("products").observe(time.monotonic() - start)
+        self._signal_time.observe(work.signal_s)
+        self._products_time.observe(time.monotonic() - start)
         self._checker.offer(ray)
 
     def _finish(self) -> None:

@@ -1,8 +1,11 @@
-"""A subscriber's socket."""
+"""A subscriber's socket, and quick ways to move a message of many frames."""
 
 import os
+from collections.abc import Sequence
+from typing import Any
 
 import zmq
+from zmq import backend
 
 from ..processing.errors import InputError
 from .keys import read_key
@@ -10,6 +13,8 @@ from .keys import read_key
 KeyFile = str | os.PathLike[str]
 # The server's public key, and the subscriber's secret one.
 Keys = tuple[bytes, bytes]
+
+_IN, _MORE = int(zmq.POLLIN), int(zmq.SNDMORE)
 
 
 def keys_from(server_key: KeyFile | None, secret_key: KeyFile | None) -> Keys | None:
@@ -42,3 +47,26 @@ def connect(socket: zmq.Socket[bytes], url: str) -> None:
         socket.connect(url)
     except (zmq.ZMQError, ValueError):
         raise InputError(f"{url!r} is no stream address; write one like tcp://127.0.0.1:5556") from None
+
+
+def is_ready(socket: zmq.Socket[bytes], wait_ms: int = 0, event: int = _IN) -> bool:
+    """Polling is slow and gives up the GIL, so it is only for waiting."""
+    events = socket.get(zmq.EVENTS)
+    assert isinstance(events, int)
+    return bool(events & event or (wait_ms and socket.poll(wait_ms, event)))
+
+
+def send_frames(socket: zmq.Socket[bytes], frames: Sequence[Any]) -> None:
+    """send_multipart spends three times as long on each frame's flags as on its bytes."""
+    send = backend.Socket.send
+    for frame in frames[:-1]:
+        send(socket, frame, _MORE)
+    send(socket, frames[-1])
+
+
+def receive_frames(socket: zmq.Socket[bytes]) -> list[Any]:
+    """The topic and the header as bytes, and the rest where ZeroMQ has them."""
+    frames = [frame := socket.recv(0, copy=False)]
+    while frame.more:
+        frames.append(frame := socket.recv(0, copy=False))
+    return [*(each.bytes for each in frames[:2]), *frames[2:]]

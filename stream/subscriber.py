@@ -15,7 +15,7 @@ from ..processing.errors import InputError
 from ..processing.sweep_finder import SweepEnd
 from ..processing.values import Ray
 from .gather import Gatherer
-from .sockets import KeyFile, Keys, connect, keys_from, subscriber_socket
+from .sockets import KeyFile, Keys, connect, is_ready, keys_from, receive_frames, subscriber_socket
 from .wire import RaySpectra, Status, WireError, decode
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ class Subscription:
     def _messages(self) -> Iterator[Ray | SweepEnd]:
         self._waiting_since = time.monotonic()
         while not self._ended:
-            if self._socket.poll(self._patience_ms()) and (message := self._take()):
+            if is_ready(self._socket, self._patience_ms()) and (message := self._take()):
                 yield message
                 self._waiting_since = time.monotonic()
 
@@ -159,10 +159,10 @@ class Subscription:
 
     def _patience_ms(self) -> int:
         """How long to wait for a message before looking up again."""
-        if self._socket.poll(0):
+        if is_ready(self._socket):
             return 0
         # ZeroMQ tells of a drop only after it has queued all that came before.
-        if self._drops and self._drops.poll(0) and not self._socket.poll(0):
+        if self._drops and self._drops.poll(0) and not is_ready(self._socket):
             self._drops.recv_multipart()
             if self._expected or self.status:
                 self._ended = True
@@ -176,7 +176,7 @@ class Subscription:
 
     def _take(self) -> Ray | SweepEnd | None:
         try:
-            decoded = decode(self._socket.recv_multipart())
+            decoded = decode(receive_frames(self._socket))
         except WireError as error:
             warnings.warn(f"{self._url}: {error}", GapWarning, stacklevel=4)
             return None

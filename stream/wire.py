@@ -131,6 +131,12 @@ def encode_spectra(ray: Ray, spectra: Spectra) -> list[bytes]:
 
 
 def encode_ray(ray: Ray) -> list[bytes]:
+    topic, header, *planes = ray_frames(ray)
+    return [topic, header, *(each.tobytes() for each in planes)]
+
+
+def ray_frames(ray: Ray) -> list[Any]:
+    """The same with the ray's own arrays, for a sender that copies them anyway."""
     setup = ray.setup
     header = _RayHeader(
         version=VERSION,
@@ -166,7 +172,7 @@ def encode_ray(ray: Ray) -> list[bytes]:
         pulsing=setup.pulsing,
         calibration=setup.calibration,
     )
-    planes = [values.astype(_FLOAT, copy=False).tobytes() for values in ray.fields.values()]
+    planes = [np.ascontiguousarray(values, _FLOAT) for values in ray.fields.values()]
     return [f"ray/{ray.radar}".encode(), msgspec.json.encode(header), *planes]
 
 
@@ -210,7 +216,7 @@ def _spectra(header: _SpectraHeader, planes: Sequence[bytes]) -> RaySpectra:
 
 
 def _ray(header: _RayHeader, planes: Sequence[bytes]) -> Ray:
-    if len(planes) != len(header.fields) or any(len(plane) != 4 * header.gates for plane in planes):
+    if len(planes) != len(header.fields) or not set(map(len, planes)) <= {4 * header.gates}:
         raise WireError(f"a ray's frames are not {len(header.fields)} of {header.gates} float32 each")
     site = msgspec.structs.replace(header.site, name=header.radar)
     values = np.frombuffer(bytearray().join(planes), _FLOAT).reshape(len(planes), header.gates)

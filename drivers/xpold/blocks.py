@@ -20,8 +20,8 @@ from .protocol import Bytes
 
 def iq_pulses(header: Any, configuration: Configuration) -> int:
     """The header's own count where its dimensions give one, else the configuration's."""
-    channels, pulses, gates = (int(each) for each in header["dimensions"][:3])
-    stated = header["rank"] == 3 and (channels, gates) == (2, configuration.gates) and pulses > 1
+    channels, pulses, gates = header["dimensions"].tolist()[:3]
+    stated = int(header["rank"]) == 3 and (channels, gates) == (2, configuration.gates) and pulses > 1
     return pulses if stated and pulses % configuration.group_pulses == 0 else configuration.pulses
 
 
@@ -33,7 +33,7 @@ def dwell(block: Bytes, header: Any, configuration: Configuration, scan: Scan, s
     """`scale` is √mW a count, for a block of int16."""
     pulses, gates = iq_pulses(header, configuration), configuration.gates
     check_ray_size(gates, pulses)
-    if holds_counts(header, configuration):
+    if counted := holds_counts(header, configuration):
         if scale is None:
             raise InputError(
                 "the radar's receiver limits don't scale its counts; set source.sqrt_mw_per_count"
@@ -53,7 +53,7 @@ def dwell(block: Bytes, header: Any, configuration: Configuration, scan: Scan, s
     h, v = samples[assumed.H], samples[assumed.V]
     beam = _beam(header, configuration, scan, pulses)
     setup = _setup(header, configuration)
-    if scale is not None and holds_counts(header, configuration):
+    if scale is not None and counted:
         full_scale_dbm = 20 * math.log10(np.iinfo(np.int16).max * scale)
         setup = replace(setup, calibration=replace(setup.calibration, saturation_dbm=full_scale_dbm))
     return Dwell(setup, beam, h, v, configuration.timing(pulses)[0], v[:, transmit_gate].copy())

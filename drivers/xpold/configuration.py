@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 from ...config.hardware import Timing
@@ -100,19 +101,19 @@ class Configuration:
         }
         return replace(self, **given, metres_per_gate=rcb.gate_spacing_m or self.metres_per_gate)
 
-    @property
+    @cached_property
     def pri_us(self) -> tuple[int, ...]:
         return (self.pri_1_us, self.pri_2_us) if self.mode in DUAL_PRI_MODES else (self.pri_1_us,)
 
-    @property
+    @cached_property
     def group(self) -> tuple[tuple[int, int], ...]:
         return assumed.group(self.mode, self.fft_length, self.clutter_averages)
 
-    @property
+    @cached_property
     def group_pulses(self) -> int:
         return sum(count for count, _ in self.group)
 
-    @property
+    @cached_property
     def pulses(self) -> int:
         return self.group_pulses * assumed.groups(self.mode, self.clutter_averages, self.post_averages)
 
@@ -121,7 +122,7 @@ class Configuration:
         each_us = assumed.group_us(self.group, (self.pri_1_us, self.pri_2_us), self.group_interval_us)
         return each_us * 1e-6 * (self.pulses // self.group_pulses)
 
-    @property
+    @cached_property
     def published_gates(self) -> int:
         return self.gates - assumed.first_published_gate(self.zero_range_gate)
 

@@ -129,7 +129,8 @@ class Tilt:
 
     def rows_at(self, azimuth_deg: Doubles) -> NDArray[np.intp]:
         within = (azimuth_deg - self.edges_deg[0]) % 360 + self.edges_deg[0]
-        return (np.searchsorted(self.edges_deg, within, "right") - 1) % len(self.measured)
+        rows: NDArray[np.intp] = (np.searchsorted(self.edges_deg, within, "right") - 1) % len(self.measured)
+        return rows
 
     def repeats(self, other: "Tilt") -> bool:
         """Whether this has all but a few rays of what another of the same radar has."""

@@ -25,11 +25,11 @@ class Sensitivity:
 
     def update(self, dbz: Floats, snr_db: Floats | None, range_db: Floats) -> Floats:
         """Returns the SNR, or a guess at it."""
-        at_1_km = dbz - range_db
         if snr_db is not None:
-            if abs(noise_dbz := float(np.fmin.reduce(at_1_km - snr_db))) < 200:
+            if abs(noise_dbz := _lowest_noise(dbz, range_db, snr_db)) < 200:
                 self.noise_dbz = noise_dbz
             return snr_db
+        at_1_km = dbz - range_db
         weakest = float(np.fmin.reduce(at_1_km))
         self.noise_dbz = min(self.noise_dbz + _FORGETTING_DB, _WEAK_DBZ, weakest if weakest > -80 else 0)
         # Widespread rain has no weak echo to judge by.
@@ -42,6 +42,16 @@ class Sensitivity:
         marked, first = np.empty_like(flags), len(flags) if capped_from is None else capped_from
         _mark(flags, loss_db, range_db, kinds, self.noise_dbz, first, marked)
         return marked
+
+
+@kernel(*[given("float32")] * 3, brief=True)
+def _lowest_noise(dbz: Floats, range_db: Floats, snr_db: Floats) -> float:
+    """Infinite if no gate shows it."""
+    lowest = np.float32(np.inf)
+    for gate in range(len(dbz)):
+        noise = dbz[gate] - range_db[gate] - snr_db[gate]
+        lowest = noise if noise < lowest else lowest
+    return float(lowest)
 
 
 @kernel(*[given("float32")] * 3, given("int8"), scalar("float64"), scalar("int64"), written("float32"))

@@ -62,6 +62,31 @@ async def test_a_radar_never_waits_and_what_is_shed_is_counted(pipeline, room, b
     assert (messages.count(Work), last.lost, last.pulses) == (room, {"overload": 30 - room}, 30 * 32)
 
 
+def test_no_message_between_threads_is_left_waiting_for_a_later_one():
+    shelf, pipeline, rng, taken = Shelf(), Pipeline(queue_length=2), np.random.default_rng(0), []
+    with zmq.Context() as context:
+        receiver, sender = (
+            Receiver(context, pipeline, "rays", shelf),
+            Sender(context, pipeline, "rays", shelf),
+        )
+
+        def send():
+            for count in range(2_000):
+                while not sender.has_room(1):
+                    pass
+                sender.send(Report(pulses=count))
+                time.sleep(1e-4 * (rng.random() < 0.3))
+            sender.close()
+
+        (thread := threading.Thread(target=send, daemon=True)).start()
+        while len(taken) < 2_000 and (message := receiver.receive(20_000)):
+            taken.append(message.pulses)
+        sender.abandon()
+        thread.join()
+        receiver.close()
+    assert taken == list(range(2_000))
+
+
 def service_on(source, monkeypatch, *words):
     monkeypatch.setattr("xpoldaq.daemon.service.open_source", lambda *_: source)
     return Service(load_settings(None, ["publish.bind=tcp://127.0.0.1:*", "http.port=0", *words]))
