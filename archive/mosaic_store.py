@@ -15,10 +15,8 @@ from ..processing.errors import InputError
 from ..processing.network.mosaic import Mosaic
 from ..processing.setup import Floats
 from .atomic import cannot_write
-from .layout import RECORDED, file_name, free_path, safe_name
+from .layout import DAY_FOLDERS, RECORDED, file_name, free_path, safe_name
 from .mosaic import is_mosaic, read_mosaic, write_mosaic
-
-_DAY = "[0-9][0-9][0-9][0-9]/[0-9][0-9]/[0-9][0-9]"
 
 
 class MosaicStore:
@@ -31,10 +29,12 @@ class MosaicStore:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             # What a hub that was killed left half written.
-            for path in self.folder.glob(f"{_DAY}/.*_mosaic*.part"):
+            for path in self.folder.glob(f"{DAY_FOLDERS}/.*_mosaic*.part"):
                 path.unlink(missing_ok=True)
             # The days with their bytes, oldest first. Files are listed only when their day is deleted from.
-            self._days = {day: sum(size for _, size in _files(day)) for day in sorted(self.folder.glob(_DAY))}
+            self._days = {
+                day: sum(size for _, size in _files(day)) for day in sorted(self.folder.glob(DAY_FOLDERS))
+            }
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
             raise InputError(

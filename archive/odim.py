@@ -177,7 +177,7 @@ def _place(group: h5py.Group, stretch: Stretch, columns: dict[str, NDArray[np.fl
         **_moment("start", stretch.earliest),
         **_moment("end", math.floor(stretch.latest) + 1),
     )
-    last_km = (setup.first_gate_m + (setup.gates - 0.5) * setup.gate_spacing_m) / 1000
+    last_km = setup.reach_m / 1000
     _set(
         group.create_group("where"),
         **({"az_angle": angle, "angles": elevation, "range": last_km} if rhi else {"elangle": angle}),

@@ -86,6 +86,11 @@ class Setup(Struct, frozen=True):
         return min(max(round((self.pulsing.pulse_length_m or 0.0) / self.gate_spacing_m), 1), 16)
 
     @property
+    def reach_m(self) -> float:
+        """Range to the far edge of the last gate."""
+        return self.first_gate_m + (self.gates - 0.5) * self.gate_spacing_m
+
+    @property
     def range_m(self) -> Floats:
         """Range to the centre of each gate."""
         return _ranges(self.gates, self.first_gate_m, self.gate_spacing_m)

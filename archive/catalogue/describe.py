@@ -74,17 +74,12 @@ def _read_moments(path: Path, kind: str) -> tuple[Extent, list[dict[str, Any]]]:
         for ray in blocks.rays(block):
             tally.add(ray)
             count += 1
-            if longest is None or _reach_m(ray.setup) > _reach_m(longest):
+            if longest is None or ray.setup.reach_m > longest.reach_m:
                 longest = ray.setup
     if longest is None:
         raise InputError("it holds no rays with a time and angles")
     parts = tally.finish()
     return Extent(longest, parts[0]["start_s"], parts[-1]["end_s"], count, list(sweeps.values())), parts
-
-
-def _reach_m(setup: Setup) -> float:
-    """To the far edge of the last gate."""
-    return setup.first_gate_m + (setup.gates - 0.5) * setup.gate_spacing_m
 
 
 def _columns(extent: Extent, provenance: Provenance | None, kind: str) -> dict[str, Any]:
@@ -106,7 +101,7 @@ def _columns(extent: Extent, provenance: Provenance | None, kind: str) -> dict[s
         "longitude": site.longitude,
         "altitude_m": site.altitude_m,
         "azimuth_offset_deg": stated["azimuth_offset_deg"],
-        "max_range_km": round(_reach_m(setup) / 1e3, 3),
+        "max_range_km": round(setup.reach_m / 1e3, 3),
         "gates": setup.gates,
         "gate_spacing_m": round(setup.gate_spacing_m, 3),
         "mode": stated["mode"] or setup.pulsing.mode,

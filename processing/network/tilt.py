@@ -28,13 +28,9 @@ _UNSCANNED_DEG = 20.0
 _KINDS = {RHI: "an RHI", VERTICAL: "a birdbath scan", POINTING: "a fixed beam"}
 
 
-def _reach_m(setup: Setup) -> float:
-    return setup.first_gate_m + (setup.gates - 0.5) * setup.gate_spacing_m
-
-
 def circle_of(setup: Setup) -> Circle | None:
     """None unless the radar has a position on the earth, and a range."""
-    latitude, longitude, reach_m = setup.site.latitude, setup.site.longitude, _reach_m(setup)
+    latitude, longitude, reach_m = setup.site.latitude, setup.site.longitude, setup.reach_m
     if latitude is None or longitude is None or not (abs(latitude) <= 90 and abs(longitude) <= 360):
         return None
     return (latitude, longitude, reach_m) if 0 < reach_m <= _FURTHEST_M else None
@@ -121,7 +117,7 @@ class Tilt:
 
     @property
     def reach_m(self) -> float:
-        return _reach_m(self.setup)
+        return self.setup.reach_m
 
     @property
     def circle(self) -> Circle:
