@@ -41,6 +41,10 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.crashes
 	$(BIN)/python -m benchmarks.catalogue
 	$(BIN)/python -m benchmarks.console_cost
+	$(BIN)/python -m benchmarks.mosaic_speed
+	$(BIN)/python -m benchmarks.mosaic_faults
+	$(BIN)/python -m benchmarks.hub_dropout
+	$(BIN)/python -m benchmarks.study
 
 clean:
 	rm -rf .venv .typing build dist *.egg-info
