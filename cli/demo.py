@@ -49,7 +49,7 @@ def demo(
         # Made-up weather must not get into a site's own archive.
         settings = replace(settings, archive=replace(settings.archive, directory=None))
         print("The demo records nothing unless --set gives archive.directory.", file=sys.stderr)
-    print("Starting. The first start compiles the kernels, which takes a minute.", file=sys.stderr)
+    print("Starting.", file=sys.stderr)
     open_browser = open_in_browser if open_page else lambda _: None
     if radars > 1:
         from .network import show_network
