@@ -41,6 +41,12 @@ def test_a_recordings_absurd_note_is_passed_over(sound, absurd):
     assert fuzzing.iwrf(note.replace(sound, absurd)) == 1
 
 
+def test_so_is_one_with_spectra_of_one_bin():
+    *_, note = fuzzing._iwrf_seeds()
+    assert b'"fft_length":4' in note
+    assert fuzzing.iwrf(note.replace(b'"fft_length":4', b'"fft_length":1')) == 1
+
+
 def test_gates_that_are_next_to_nothing_apart_are_refused():
     seed, spacing = next(fuzzing._xpold_seeds()), struct.pack("<d", 30.0)
     assert seed.count(spacing) == 2

@@ -57,7 +57,8 @@ class Note(Struct, omit_defaults=True):
             ((site.altitude_m, setup.first_gate_m, beam.dwell_s), -1e6, 1e6),
             ((site.frequency_ghz, site.beamwidth_deg), 1e-3, 1e3),
             ((setup.gate_spacing_m, pulsing.pulse_length_m, *pulsing.pri_us), 1e-3, 1e7),
-            ((pulsing.fft_length, pulsing.filter_pulses), 1, MAX_PULSES),
+            ((pulsing.fft_length,), 2, MAX_PULSES),
+            ((pulsing.filter_pulses,), 1, MAX_PULSES),
             ((*astuple(setup.calibration), *noise), -350, 350),
             (steps_s, 1e-9, 10),
         )
