@@ -59,6 +59,8 @@ class Radar:
         self._offset_s = 0.0
         # The time of the last mosaic.
         self._asked = -math.inf
+        # The ends of the sweeps that ran out while the link was down. Its return doesn't bring them back.
+        self._lapsed: set[float] = set()
 
     def add(self, message: Ray | SweepEnd, run: str) -> None:
         if isinstance(message, Ray):
@@ -136,7 +138,11 @@ class Radar:
             # It was lost before it had repeated itself.
             usual_s = self._tilts[-1].end_time - self._tilts[0].start_time
         lasts_s = _PATIENCE * usual_s + self._settings.hub.period_s
-        fresh = [each for each in self._tilts if self._fresh(each, when) and when - each.end_time <= lasts_s]
+        old = {each.end_time for each in self._tilts if when - each.end_time > lasts_s}
+        if not self.linked:
+            self._lapsed = old
+        gone = old | self._lapsed
+        fresh = [each for each in self._tilts if self._fresh(each, when) and each.end_time not in gone]
         return nearest_in_time(fresh, when)
 
     @property

@@ -23,6 +23,7 @@ from xpoldaq.config.archive import Archive
 from xpoldaq.config.load import load_settings
 from xpoldaq.daemon.hub.area import Area
 from xpoldaq.daemon.hub.clock import Clock
+from xpoldaq.daemon.hub.radar import Radar
 from xpoldaq.processing.network.bias import Track, compare_views, own_biases
 from xpoldaq.processing.network.grid import EARTH, Grid
 from xpoldaq.processing.network.merge import merge, merge_views, views_of
@@ -111,6 +112,17 @@ def test_a_slow_link_is_no_slow_clock_but_a_clock_that_is_set_back_shows_at_once
     assert clock.offset_s == pytest.approx(7, abs=0.5)
     clock.hear(wall - 3_600 + 150, start + 150)
     assert clock.offset_s == pytest.approx(-3_600, abs=0.5)
+
+
+def test_a_sweep_that_lapsed_with_its_link_does_not_return_with_it():
+    radar, now = Radar("a", "site", load_settings(None, ("hub.period_s=10",))), time.time()
+    sweep = sweep_of(site_at(0, 0, "a"), 30, azimuth=np.arange(5.0, 360, 10), time=now)
+    for message in (*sweep.rays, sweep.end):
+        radar.add(message, "run")
+    found = []
+    for radar.linked, later_s in ((True, 100), (False, 110), (True, 120)):
+        found.append(len(radar.tilts_at(now + later_s)))
+    assert found == [1, 0, 0]
 
 
 def test_the_grid_grows_by_whole_cells_for_a_new_radar_but_not_for_a_lost_one(logs):
